@@ -1,0 +1,1 @@
+"""The Stridewise service: motion samples in, activity and cadence out."""

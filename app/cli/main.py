@@ -1,0 +1,43 @@
+"""The command line's entry point. Each command imports its heavy dependencies only when it runs."""
+
+import importlib
+import sys
+
+import typer
+
+from app.motion.problems import InputError
+
+# Named as text because the service must not depend on the training package.
+_COMMANDS = {
+    "serve": "app.cli.serve",
+    "analyze": "app.cli.analyze",
+    "replay": "app.cli.replay",
+    "train": "training.commands.train",
+    "evaluate": "training.commands.evaluate",
+    "explore": "training.commands.explore",
+    "study": "training.commands.study",
+    "import": "training.commands.import_dataset",
+}
+_TRAINING_STACK = {"matplotlib", "onnx", "optuna", "pyarrow", "scipy", "skl2onnx", "sklearn", "statsmodels", "torch"}
+
+
+def build_cli() -> typer.Typer:
+    cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    cli.callback(help="Activity and cadence, every second, from a phone's motion sensors.")(lambda: None)
+    for name, module in _COMMANDS.items():
+        try:  # SCAFFOLD
+            cli.command(name)(importlib.import_module(module).command)
+        except ModuleNotFoundError:  # SCAFFOLD
+            pass
+    return cli
+
+
+def main() -> None:
+    try:
+        build_cli()()
+    except InputError as error:
+        sys.exit(f"Error: {error.message}")
+    except ModuleNotFoundError as error:
+        if (error.name or "").partition(".")[0] not in _TRAINING_STACK:
+            raise
+        sys.exit(f"Error: this command needs {error.name}. Install the training extra: pip install '.[train]'")

@@ -1,0 +1,1 @@
+"""Readers for what apps send and export. Units are converted here, once."""

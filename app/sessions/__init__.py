@@ -1,0 +1,1 @@
+"""Live sessions: ordering, the Redis store and the embedded server."""

@@ -1,0 +1,1 @@
+"""Offline training, evaluation and studies. Needs the `train` extra."""

@@ -1,0 +1,1 @@
+"""The corpus format, and loaders for published data sets."""

@@ -1,0 +1,72 @@
+"""The corpus format: a folder for each data set, with `index.csv` and one Parquet file a recording."""
+
+import csv
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow.parquet as pq
+
+from app.motion.problems import InputError
+from app.motion.samples import NO_STREAM, Samples, Stream
+
+ACCEL_COLUMNS = ("ax", "ay", "az")
+GYRO_COLUMNS = ("gx", "gy", "gz")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One row of a data set's index."""
+
+    path: Path
+    dataset: str
+    subject: str
+    split: str
+    device: str
+    placement: str
+    rate_hz: float
+    seconds: float
+    activities: tuple[str, ...]
+    total_steps: int | None
+    note: str
+
+    def columns(self) -> dict[str, np.ndarray]:
+        table = pq.read_table(self.path)
+        return {name: table[name].to_numpy() for name in table.column_names}
+
+
+def read_index(root: Path) -> list[Entry]:
+    """Every recording under `root`, which is one data set or a folder of them."""
+    indexes = [root / "index.csv"] if (root / "index.csv").is_file() else sorted(root.glob("*/index.csv"))
+    if not indexes:
+        raise InputError("no_corpus", f"There is no index.csv in {root} or in the folders directly inside it.")
+    return [
+        Entry(
+            path=index.parent / row["file"],
+            dataset=index.parent.name,
+            subject=row["subject"],
+            split=row["split"],
+            device=row["device"],
+            placement=row["placement"],
+            rate_hz=float(row["rate_hz"]),
+            seconds=float(row["seconds"]),
+            activities=tuple(filter(None, row["activities"].split("|"))),
+            total_steps=int(float(row["total_steps"])) if row["total_steps"] else None,
+            note=row["note"],
+        )
+        for index in indexes
+        for row in csv.DictReader(index.read_text(encoding="utf-8").splitlines())
+    ]
+
+
+def samples_of(columns: dict[str, np.ndarray]) -> Samples:
+    """A recording's columns as the service would receive them, with time counted from its first sample."""
+    t_us = np.rint(columns["t_ms"].astype(np.float64) * 1000).astype(np.int64)
+
+    def stream(names: tuple[str, ...]) -> Stream:
+        if names[0] not in columns:
+            return NO_STREAM
+        values = np.column_stack([columns[name] for name in names]).astype(np.float32)
+        return Stream(t_us, values)[np.isfinite(values).all(axis=1)]
+
+    return Samples(stream(ACCEL_COLUMNS), stream(GYRO_COLUMNS))
