@@ -1,18 +1,14 @@
 """A whole recording through the pipeline."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from app.inference.model import Model
-from app.inference.pipeline import Feed, PipelineState, advance
+from app.inference.pipeline import Feed, PipelineState, advance_long
 from app.motion.problems import InputError, Notice
 from app.motion.readings import Reading, ReadingTable
-from app.motion.resampling import NEVER
-from app.motion.samples import NO_STREAM, US_PER_S, Samples, require_usable_rate
+from app.motion.samples import Samples, require_usable_rate
 from app.motion.summary import Summary, summarize
-
-# Short enough for the working arrays to stay in the processor's cache, whatever the recording's length.
-_PART_US = 128 * US_PER_S
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,19 +33,5 @@ def analyze(model: Model, samples: Samples, window_s: int = 5, notices: Sequence
 
 
 def read_recording(model: Model, samples: Samples, window_s: int = 5) -> tuple[list[Reading], list[Notice]]:
-    readings: list[Reading] = []
-    notices: dict[Notice, None] = {}
-    for feed in _feeds(PipelineState(window_s), Samples(samples.accel.rising(), samples.gyro.rising())):
-        (outcome,) = advance(model, [feed])
-        readings += outcome.readings
-        notices |= dict.fromkeys(outcome.notices)
-    return readings, list(notices)
-
-
-def _feeds(state: PipelineState, samples: Samples) -> Iterator[Feed]:
-    start_us = NEVER
-    while (position := samples.accel.t_us.searchsorted(start_us)) < len(samples.accel):
-        end_us = int(samples.accel.t_us[position]) + _PART_US
-        yield Feed(state, samples.between(start_us, end_us))
-        start_us = end_us
-    yield Feed(state, Samples(NO_STREAM, samples.gyro.between(start_us, start_us + _PART_US)), is_last=True)
+    outcome = advance_long(model, Feed(PipelineState(window_s), samples, is_last=True))
+    return outcome.readings, outcome.notices

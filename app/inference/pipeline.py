@@ -1,15 +1,19 @@
 """The one way from samples to readings, for live sessions, files and evaluation alike."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from app.inference.model import Model
 from app.motion.problems import Notice
 from app.motion.readings import Reading
-from app.motion.samples import Samples
+from app.motion.resampling import NEVER
+from app.motion.samples import NO_STREAM, US_PER_S, Samples
 from app.motion.smoothing import SmootherState, flush
-from app.motion.units import gravity_notices
+from app.motion.units import unit_notices
 from app.motion.windows import Windower, cut_windows
+
+# Short enough for the working arrays to stay in the processor's cache, whatever the recording's length.
+_PART_US = 128 * US_PER_S
 
 
 @dataclass(slots=True)
@@ -40,8 +44,8 @@ class Outcome:
 def advance(model: Model, feeds: Sequence[Feed]) -> list[Outcome]:
     """Move each state on by its samples, in place. Many feeds cost far less together than one by one."""
     cuts, windows = cut_windows([(f.state.windower, f.samples, f.is_last) for f in feeds], model.window_points)
-    predictions = iter(model.predict(windows) if len(windows) else ())
-    window_notices = iter(gravity_notices(windows))
+    predictions = enumerate(model.predict(windows) if len(windows) else ())
+    window_notices = unit_notices(windows)
     outcomes = []
     for feed, cut in zip(feeds, cuts, strict=True):
         state = feed.state
@@ -53,9 +57,10 @@ def advance(model: Model, feeds: Sequence[Feed]) -> list[Outcome]:
         for second, coverage in zip(cut.seconds, cut.coverages, strict=True):
             if state.last_second != second - 1:
                 outcome.readings += flush(state.smoother)
-            outcome.readings += model.smoother.push(state.smoother, state.window_s, second, coverage, next(predictions))
+            index, prediction = next(predictions)
+            outcome.readings += model.smoother.push(state.smoother, state.window_s, second, coverage, prediction)
             state.last_second = second
-            notice = next(window_notices)
+            notice = window_notices.get(index)
             if notice and notice not in outcome.notices:
                 outcome.notices.append(notice)
         # Seconds before a gap have no later evidence to wait for.
@@ -63,3 +68,24 @@ def advance(model: Model, feeds: Sequence[Feed]) -> list[Outcome]:
             outcome.readings += flush(state.smoother)
         outcomes.append(outcome)
     return outcomes
+
+
+def advance_long(model: Model, feed: Feed) -> Outcome:
+    """`advance` for one feed of any length, in time that grows linearly and memory that does not."""
+    total = Outcome(0, [], [])
+    for part in _parts(feed):
+        (outcome,) = advance(model, [part])
+        total.accepted += outcome.accepted
+        total.readings += outcome.readings
+        total.notices += [notice for notice in outcome.notices if notice not in total.notices]
+    return total
+
+
+def _parts(feed: Feed) -> Iterator[Feed]:
+    samples = Samples(feed.samples.accel.rising(), feed.samples.gyro.rising())
+    start_us = NEVER
+    while (position := samples.accel.t_us.searchsorted(start_us)) < len(samples.accel):
+        end_us = int(samples.accel.t_us[position]) + _PART_US
+        yield Feed(feed.state, samples.between(start_us, end_us))
+        start_us = end_us
+    yield Feed(feed.state, Samples(NO_STREAM, samples.gyro.between(start_us, -NEVER)), feed.is_last)

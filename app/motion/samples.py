@@ -46,7 +46,8 @@ class Stream:
         """The samples that are newer than `after_us` and than every sample before them."""
         floor_us = np.iinfo(np.int64).min if after_us is None else after_us
         newest_us = np.maximum.accumulate(np.concatenate(([floor_us], self.t_us)))
-        return self[self.t_us > newest_us[:-1]]
+        is_newer = self.t_us > newest_us[:-1]
+        return self if is_newer.all() else self[is_newer]
 
 
 NO_STREAM = Stream(np.empty(0, np.int64), np.empty((0, 3), np.float32))

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from app.motion.problems import Notice
-from app.motion.samples import STANDARD_GRAVITY_M_S2, Floats
+from app.motion.samples import STANDARD_GRAVITY_M_S2, Floats, Samples, Stream
 
 AccelUnit = Literal["m/s2", "g"]
 GyroUnit = Literal["rad/s", "deg/s"]
@@ -21,18 +21,45 @@ LOOKS_LIKE_G = Notice(
     "accel_looks_like_g",
     "The acceleration is about 1 in size, as if in g, but is being read as m/s². Set accel_unit to g if so.",
 )
+LOOKS_LIKE_DEGREES = Notice(
+    "gyro_looks_like_degrees",
+    "The rotation is too fast for rad/s, as if in deg/s, but is being read as rad/s. Set gyro_unit to deg/s if so.",
+)
+
+# With gravity the mean square is at least 96 (m/s²)² however the phone turns.
+_LEAST_SQUARE_WITH_GRAVITY = 60
+# No limb keeps up 15 rad/s for seconds on end.
+_MOST_SQUARE_IN_RADIANS = 15**2
 
 
-def gravity_notices(windows: Floats) -> list[Notice | None]:
-    """For each window, a warning if it cannot be acceleration in m/s² with gravity."""
-    notices: list[Notice | None] = [None] * len(windows)
-    accel = windows[:, :3]
-    # With gravity the mean square is at least 96 however the phone turns, so most windows are cleared at once.
-    for index in np.flatnonzero(~(np.einsum("nat,nat->n", accel, accel) > 60 * windows.shape[2])):
-        measured = accel[index][:, ~np.isnan(accel[index, 0])]
-        if np.square(measured).sum() < 60 * measured.shape[1]:
-            mean_size = math.hypot(*measured.sum(axis=1).tolist()) / measured.shape[1]
-            smallest_square = np.square(measured).sum(axis=0).min()
-            is_g = 0.85 < mean_size < 1.15 and smallest_square > 0.1
-            notices[index] = LOOKS_LIKE_G if is_g else NO_GRAVITY if mean_size < 3 else None
+def in_standard_units(samples: Samples, accel_unit: AccelUnit, gyro_unit: GyroUnit) -> Samples:
+    if accel_unit == "m/s2" and gyro_unit == "rad/s":
+        return samples
+    return Samples(
+        Stream(samples.accel.t_us, samples.accel.values * np.float32(ACCEL_SCALES[accel_unit])),
+        Stream(samples.gyro.t_us, samples.gyro.values * np.float32(GYRO_SCALES[gyro_unit])),
+    )
+
+
+def unit_notices(windows: Floats) -> dict[int, Notice]:
+    """A warning for each window, by index, that cannot be m/s² with gravity and rad/s."""
+    sensors = windows.reshape(len(windows), 2, 3 * windows.shape[2])
+    accel_squares, gyro_squares = np.vecdot(sensors, sensors).T / windows.shape[2]
+    notices = dict.fromkeys(np.nonzero(gyro_squares > _MOST_SQUARE_IN_RADIANS)[0].tolist(), LOOKS_LIKE_DEGREES)
+    # Negated so that windows with gaps, whose squares are NaN, get the closer look too.
+    for index in np.nonzero(~(accel_squares > _LEAST_SQUARE_WITH_GRAVITY))[0].tolist():
+        if notice := _accel_notice(windows[index, :3]):
+            notices[index] = notice
     return notices
+
+
+def _accel_notice(accel: Floats) -> Notice | None:
+    squares = np.square(accel).sum(axis=0)
+    is_measured = ~np.isnan(squares)
+    squares = squares[is_measured]
+    if squares.sum() > _LEAST_SQUARE_WITH_GRAVITY * len(squares):
+        return None
+    mean_size = math.hypot(*(accel[:, is_measured].sum(axis=1) / len(squares)).tolist())
+    if 0.85 < mean_size < 1.15 and 0.1 < squares.min() <= squares.max() < 4:
+        return LOOKS_LIKE_G
+    return NO_GRAVITY if mean_size < 3 else None
