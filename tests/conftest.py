@@ -1,8 +1,11 @@
 import os
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from tests.processes import RedisServer, Service
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -25,3 +28,41 @@ def corpus_dir():
 @pytest.fixture(scope="session")
 def exports_dir():
     return _outside_folder("STRIDEWISE_TEST_EXPORTS", "native", "the set of real app exports")
+
+
+def _started(stack, folder, ready_path="/readyz", **options):
+    service = Service(folder, **options)
+    stack.callback(service.http.close)
+    stack.callback(service.stop)
+    return service.start(ready_path)
+
+
+@pytest.fixture(scope="session")
+def service(tmp_path_factory):
+    """One open service with default settings, shared by every test that leaves it running."""
+    with ExitStack() as stack:
+        yield _started(stack, tmp_path_factory.mktemp("service"))
+
+
+@pytest.fixture
+def start_service(tmp_path_factory):
+    with ExitStack() as stack:
+        yield lambda **options: _started(stack, tmp_path_factory.mktemp("service"), **options)
+
+
+@pytest.fixture(scope="module")
+def start_module_service(tmp_path_factory):
+    with ExitStack() as stack:
+        yield lambda **options: _started(stack, tmp_path_factory.mktemp("service"), **options)
+
+
+@pytest.fixture
+def start_redis(tmp_path_factory):
+    with ExitStack() as stack:
+
+        def start(*options, **keywords):
+            server = RedisServer(tmp_path_factory.mktemp("redis"), *options, **keywords)
+            stack.callback(server.stop)
+            return server.start()
+
+        yield start

@@ -38,6 +38,12 @@ class Batch:
     def streams(self) -> tuple[Stream, ...]:
         return self.samples.accel, self.samples.gyro, *(self.accel_streams or {}).values()
 
+    def size(self) -> int:
+        """The most samples that any one sensor has."""
+        if self.accel_streams:
+            return max(map(len, self.streams()))
+        return max(len(self.samples.accel.t_us), len(self.samples.gyro.t_us))
+
 
 class BatchBody(msgspec.Struct, gc=False):
     """Consecutive samples from one phone, at any rate from 10 to 500 Hz."""

@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
+
+.PHONY: run test lint bench lock
+
+run: .venv/.service  ## Serve. Pass flags like this: make run ARGS="--host 0.0.0.0"
+	$(BIN)/stridewise serve $(ARGS)
+
+test: .venv/.everything
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+lint: .venv/.everything
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/.service
+	$(BIN)/python -m benchmarks $(ARGS)
+
+lock:  ## Pin every dependency anew, from a clean environment.
+	$(PYTHON) -m venv --clear build/lock
+	build/lock/bin/pip install --quiet torch==2.13.0 '.[train,dev]'
+	build/lock/bin/pip list --format freeze --exclude stridewise --exclude pip | sed 's/+cpu$$//' > constraints.txt
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/.service: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) --editable .
+	touch $@
+
+.venv/.everything: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) --editable '.[train,dev]'
+	touch $@ .venv/.service

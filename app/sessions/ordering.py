@@ -1,0 +1,82 @@
+"""Puts numbered batches back in order, and recognises repeats."""
+
+from dataclasses import dataclass, field
+from enum import Enum, auto
+
+import numpy as np
+
+from app.formats.batch import Batch
+from app.motion.resampling import MAX_INTERVAL_US
+from app.motion.samples import US_PER_S
+from app.sessions.errors import TooManyHeldError
+
+MAX_WAIT_US = 10 * US_PER_S
+# Sensor Logger may start at any number, so its first messages wait briefly in case an earlier one is on its way.
+_FIRST_WAIT_US = 2 * US_PER_S
+_MAX_HELD_SAMPLES = 100_000
+_REMEMBERED_HOLES = 16
+
+
+class Turn(Enum):
+    TAKEN = auto()
+    HELD = auto()
+    DUPLICATE = auto()
+    TOO_LATE = auto()
+
+
+@dataclass(slots=True)
+class Sequencer:
+    next_seq: int | None = 0  # None until we know where the numbering starts
+    held: dict[int, Batch] = field(default_factory=dict)
+    holes: list[tuple[int, int]] = field(default_factory=list)
+
+    def offer(self, batch: Batch, max_held: int) -> tuple[Turn, list[Batch]]:
+        """What becomes of a batch, and the batches whose turn has now come."""
+        seq = batch.seq
+        if seq is None:
+            return Turn.TAKEN, [batch]
+        if seq == (self.next_seq or 0):
+            self.next_seq = seq + 1
+            return Turn.TAKEN, [batch, *self._consecutive()]
+        if seq in self.held:
+            return Turn.DUPLICATE, []
+        if seq < (self.next_seq or 0):
+            was_given_up = any(first <= seq < end for first, end in self.holes)
+            return Turn.TOO_LATE if was_given_up else Turn.DUPLICATE, []
+        self.held[seq] = batch
+        due = []
+        while self.held and self._held_us() > (_FIRST_WAIT_US if self.next_seq is None else MAX_WAIT_US):
+            due += self._skip_hole()
+        held_samples = sum(len(stream) for waiting in self.held.values() for stream in waiting.streams())
+        if not due and (len(self.held) > max_held or held_samples > _MAX_HELD_SAMPLES):
+            del self.held[seq]
+            raise TooManyHeldError(
+                f"At most {max_held} batches or {_MAX_HELD_SAMPLES} samples can be held. "
+                f"Send the missing seq {self.next_seq or 0}, or close the session."
+            )
+        return Turn.HELD if seq in self.held else Turn.TAKEN, due
+
+    def release_all(self) -> list[Batch]:
+        due = []
+        while self.held:
+            due += self._skip_hole()
+        return due
+
+    def _consecutive(self) -> list[Batch]:
+        due = []
+        while self.next_seq is not None and self.next_seq in self.held:
+            due.append(self.held.pop(self.next_seq))
+            self.next_seq += 1
+        return due
+
+    def _skip_hole(self) -> list[Batch]:
+        first_held = min(self.held)
+        self.holes = [*self.holes, (self.next_seq or 0, first_held)][-_REMEMBERED_HOLES:]
+        self.next_seq = first_held
+        return self._consecutive()
+
+    def _held_us(self) -> int:
+        """The time that the held samples cover. A pause in the recording is not time spent waiting."""
+        t_us = np.sort(np.concatenate([stream.t_us for batch in self.held.values() for stream in batch.streams()]))
+        intervals_us = np.diff(t_us)
+        return int(intervals_us[intervals_us <= MAX_INTERVAL_US].sum())
