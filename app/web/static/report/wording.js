@@ -1,0 +1,64 @@
+// Numbers, times and labels as people read them.
+
+export const NO_VALUE = "–";
+export const UNIT_NAMES = { spm: "steps a minute", rpm: "revolutions a minute" };
+
+const YEAR_2000_S = 946_684_800;
+const OWN_COLOURS = ["still", "walking", "running", "cycling", "stairs", "vehicle", "unknown"];
+const SPARE_COLOURS = 360;
+const formats = new Map();
+
+export function count(number) {
+  return number.toLocaleString();
+}
+
+export function duration(seconds) {
+  const [hours, minutes, rest] = clockParts(seconds);
+  const parts = hours ? [[hours, "h"], [minutes, "min"]] : [[minutes, "min"], [rest, "s"]];
+  return parts.filter(([amount]) => amount).map((part) => part.join("\u00a0")).join(" ") || "0\u00a0s";
+}
+
+export function stopwatch(seconds) {
+  const [hours, minutes, rest] = clockParts(seconds);
+  const twoDigits = (number) => String(number).padStart(2, "0");
+  return hours ? `${hours}:${twoDigits(minutes)}:${twoDigits(rest)}` : `${minutes}:${twoDigits(rest)}`;
+}
+
+export function cadenceText(cadence, unit) {
+  return cadence == null ? NO_VALUE : `${Math.round(cadence)}\u00a0${unit}`;
+}
+
+/** Many files count from the start of the recording, and say nothing of the date. */
+export function isUnixTime(seconds) {
+  return seconds >= YEAR_2000_S;
+}
+
+export function timeOfDay(seconds, timeZone) {
+  return formatted(seconds, { hour: "2-digit", minute: "2-digit", hourCycle: "h23", timeZone });
+}
+
+export function dateAndTime(seconds, timeZone) {
+  return `${formatted(seconds, { dateStyle: "full", timeZone })}, ${timeOfDay(seconds, timeZone)}`;
+}
+
+export function activityName(label) {
+  return label.charAt(0).toUpperCase() + label.slice(1).replaceAll("_", " ");
+}
+
+/** Another model's label gets a hue from its letters, so that it is the same in every view. */
+export function activityColour(label) {
+  if (OWN_COLOURS.includes(label)) return `var(--${label})`;
+  const hue = [...label].reduce((sum, letter) => (sum * 31 + letter.codePointAt(0)) % SPARE_COLOURS, 0);
+  return `oklch(0.65 0.14 ${hue})`;
+}
+
+function clockParts(seconds) {
+  const whole = Math.round(seconds);
+  return [Math.floor(whole / 3600), Math.floor(whole / 60) % 60, whole % 60];
+}
+
+function formatted(seconds, options) {
+  const key = JSON.stringify(options);
+  if (!formats.has(key)) formats.set(key, new Intl.DateTimeFormat(undefined, options));
+  return formats.get(key).format(seconds * 1000);
+}
