@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, SecretStr, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+from redis.asyncio.connection import parse_url
 
 ENV_PREFIX = "STRIDEWISE_"
 _MIB = 1 << 20
@@ -78,7 +79,11 @@ class Settings(BaseSettings):
 
     @field_validator("redis_url")
     @classmethod
-    def _require_redis_scheme(cls, url: SecretStr | None) -> SecretStr | None:
-        if url and not url.get_secret_value().startswith(("redis://", "rediss://", "unix://")):
-            raise ValueError("it must start with redis://, rediss:// or unix://")
+    def _require_redis_url(cls, url: SecretStr | None) -> SecretStr | None:
+        try:
+            if url:
+                parse_url(url.get_secret_value())
+        except ValueError:
+            # The library's own message may quote the password.
+            raise ValueError("it must be a redis://, rediss:// or unix:// URL, its password percent-encoded") from None
         return url

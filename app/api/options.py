@@ -12,6 +12,7 @@ from app.formats.sensor_logger_push import AccelPicker
 from app.inference.catalog import Catalog
 from app.inference.pipeline import PipelineState
 from app.motion.units import AccelUnit, GyroUnit
+from app.sessions.ordering import TimeOrder
 from app.sessions.session import Session, Source
 
 _known_zones = cache(available_timezones)
@@ -63,6 +64,8 @@ class PushOptions(ModelOptions):
         )
         if source == "sensor-logger":
             session.order.next_seq, session.picker = None, AccelPicker()
+        elif source == "phyphox":
+            session.time_order = TimeOrder()
         return session
 
 

@@ -18,7 +18,7 @@ _COMMANDS = {
     "study": "training.commands.study",
     "import": "training.commands.import_dataset",
 }
-_TRAINING_STACK = {"matplotlib", "onnx", "optuna", "pyarrow", "scipy", "skl2onnx", "sklearn", "statsmodels", "torch"}
+_TRAINING_STACK = "joblib matplotlib onnx optuna pandas pyarrow scipy skl2onnx sklearn statsmodels torch"
 
 
 def build_cli() -> typer.Typer:
@@ -38,6 +38,6 @@ def main() -> None:
     except InputError as error:
         sys.exit(f"Error: {error.message}")
     except ModuleNotFoundError as error:
-        if (error.name or "").partition(".")[0] not in _TRAINING_STACK:
+        if (error.name or "").partition(".")[0] not in _TRAINING_STACK.split():
             raise
         sys.exit(f"Error: this command needs {error.name}. Install the training extra: pip install '.[train]'")

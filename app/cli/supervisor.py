@@ -38,8 +38,7 @@ def _run(settings: Settings, stack: ExitStack) -> None:
     from app.inference.catalog import Catalog
 
     configure_logging(settings.log_level)
-    if settings.workers > 1:
-        Catalog.load(settings.models_dir)  # A bad bundle is refused here, once, rather than in every worker.
+    Catalog.load(settings.models_dir)  # A bad bundle is refused here, once, rather than in every worker.
     own_key = None if settings.api_keys or is_loopback(settings.host) else kept_key(settings.data_dir)
     redis_url = settings.redis_url.get_secret_value() if settings.redis_url else _start_embedded(settings, stack)
     _export(redis_url=redis_url, api_keys=own_key)

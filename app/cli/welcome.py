@@ -47,7 +47,8 @@ def print_welcome(settings: Settings, redis_url: str, own_key: str | None) -> No
         _print_qr(links.phyphox)
     else:
         # A configured key is never printed, since this may well be a container's log.
-        print(f"\nAPI key: {own_key}" if own_key else "", end="\n" if own_key else "")
+        if own_key:
+            print(f"\nAPI key: {own_key}")
         print("To connect a phone, open the page, enter an API key and choose Connect:")
         _print_qr(url)
     print(flush=True)

@@ -13,6 +13,9 @@ STANDARD_GRAVITY_M_S2 = 9.80665
 MIN_RATE_HZ = 10
 # Any earlier time counts from boot or from the start of a recording. This is 2000-01-01.
 EARLIEST_UNIX_TIME_US = 946_684_800 * US_PER_S
+# Jitter at 10 Hz can stretch one interval this far, but not several in a row.
+_SLOW_INTERVAL_US = 130_000
+_SLOW_INTERVALS_IN_A_ROW = 5
 
 Floats = NDArray[np.float32]
 Microseconds = NDArray[np.int64]
@@ -80,3 +83,17 @@ def require_usable_rate(t_us: Microseconds, field: str = "t") -> None:
             f"The sampling rate is about {US_PER_S / typical_us:.2g} Hz; at least {MIN_RATE_HZ} Hz is needed.",
             field,
         )
+
+
+@dataclass(slots=True)
+class RateWatch:
+    """Finds a low rate in batches that are each too short for `require_usable_rate` to judge."""
+
+    newest_us: int = 0
+    slow_intervals: int = 0
+
+    def is_too_low(self, t_us: Microseconds) -> bool:
+        for sample_us in t_us[-2:].tolist():
+            is_slow = sample_us - self.newest_us > _SLOW_INTERVAL_US
+            self.newest_us, self.slow_intervals = sample_us, self.slow_intervals + 1 if is_slow else 0
+        return self.slow_intervals >= _SLOW_INTERVALS_IN_A_ROW

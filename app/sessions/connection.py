@@ -10,7 +10,7 @@ from typing import Any
 from redis.asyncio import Redis, RedisCluster
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
-from redis.exceptions import NoScriptError, RedisClusterException, RedisError
+from redis.exceptions import NoScriptError, RedisClusterException, RedisError, ResponseError
 
 from app.sessions.errors import StoreUnavailableError
 
@@ -65,9 +65,20 @@ class Connection:
 
         return await self._call(run)
 
-    async def rewrite_append_only_file(self) -> None:
-        everywhere = {"target_nodes": RedisCluster.ALL_NODES} if self.may_be_cluster else {}
-        await self._call(lambda client: client.bgrewriteaof(**everywhere))
+    async def compact_log(self) -> bool:
+        """Start a rewrite of the append-only file. False if one is under way, which may predate what was deleted."""
+
+        async def run(client: Any) -> bool:
+            everywhere = {"target_nodes": RedisCluster.ALL_NODES} if self.may_be_cluster else {}
+            try:
+                if (await client.info("persistence")).get("aof_enabled"):
+                    await client.bgrewriteaof(**everywhere)
+            except ResponseError as error:
+                # Any other refusal is a managed Redis, which keeps this command to itself.
+                return "in progress" not in str(error)
+            return True
+
+        return bool(await self._call(run))
 
     async def close(self) -> None:
         if self._client:

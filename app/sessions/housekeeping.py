@@ -1,7 +1,8 @@
-"""What happens without a request: idle sessions close, and erased data leaves the disk."""
+"""What happens without a request: idle sessions close, and erased data and past windows leave the disk."""
 
 import asyncio
 import logging
+import math
 import time
 from contextlib import suppress
 
@@ -12,6 +13,7 @@ from app.sessions.store import Store
 
 _LONGEST_INTERVAL_S = 30
 _CACHE_LIFE_S = 30
+_PURGE_INTERVAL_S = 3_600
 _SESSIONS_EACH_SWEEP = 100_000
 _SESSIONS_AT_ONCE = 200
 _log = logging.getLogger(__name__)
@@ -30,12 +32,9 @@ class Housekeeping:
             await asyncio.sleep(self._interval_s)
             self._engine.forget_idle(time.time() - _CACHE_LIFE_S)
             try:
-                if self._owes_purge:
+                if self._owes_purge or await self._take_turn(keys.PURGE_TURN, _PURGE_INTERVAL_S):
                     await self.purge_disk()
-                # One worker at a time is enough. Two would do no harm.
-                if await self._store.redis.command(
-                    "SET", keys.SWEEP_TURN, 1, "NX", "PX", 1 + int(self._interval_s * 900)
-                ):
+                if await self._take_turn(keys.SWEEP_TURN, 0.9 * self._interval_s):
                     await self._close_idle()
             except SessionError:
                 continue
@@ -43,11 +42,14 @@ class Housekeeping:
                 _log.exception("Housekeeping failed")
 
     async def purge_disk(self) -> None:
-        """Have Redis rewrite its log, which still holds what was deleted. If it cannot now, it is asked again."""
+        """Have Redis rewrite its log, which still holds what was deleted or replaced. Tried until it works."""
         self._owes_purge = True
         with suppress(SessionError):
-            await self._store.redis.rewrite_append_only_file()
-            self._owes_purge = False
+            self._owes_purge = not await self._store.redis.compact_log()
+
+    async def _take_turn(self, key: str, interval_s: float) -> bool:
+        """One worker at a time is enough. Two would do no harm."""
+        return bool(await self._store.redis.command("SET", key, 1, "NX", "PX", math.ceil(interval_s * 1000)))
 
     async def _close_idle(self) -> None:
         idle_since = time.time() - self._idle_close_s

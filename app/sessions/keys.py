@@ -14,6 +14,7 @@ _ID = re.compile(ID_PATTERN)
 
 PROBE = "sw:probe"
 SWEEP_TURN = "sw:sweep"
+PURGE_TURN = "sw:purge"
 
 
 def _digest(text: str) -> str:

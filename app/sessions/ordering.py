@@ -1,18 +1,22 @@
-"""Puts numbered batches back in order, and recognises repeats."""
+"""Puts batches back in order, and recognises repeats."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
 import numpy as np
 
 from app.formats.batch import Batch
-from app.motion.resampling import MAX_INTERVAL_US
+from app.motion.resampling import MAX_INTERVAL_US, NEVER
 from app.motion.samples import US_PER_S
 from app.sessions.errors import TooManyHeldError
 
 MAX_WAIT_US = 10 * US_PER_S
 # Sensor Logger may start at any number, so its first messages wait briefly in case an earlier one is on its way.
 _FIRST_WAIT_US = 2 * US_PER_S
+# After a gap the first window takes this long to fill anyway, so waiting for an overtaken push delays nothing.
+_OVERTAKEN_WAIT_US = 3 * US_PER_S
+_MAX_HELD_PUSHES = 16
 _MAX_HELD_SAMPLES = 100_000
 _REMEMBERED_HOLES = 16
 
@@ -45,7 +49,8 @@ class Sequencer:
             return Turn.TOO_LATE if was_given_up else Turn.DUPLICATE, []
         self.held[seq] = batch
         due = []
-        while self.held and self._held_us() > (_FIRST_WAIT_US if self.next_seq is None else MAX_WAIT_US):
+        wait_us = _FIRST_WAIT_US if self.next_seq is None else MAX_WAIT_US
+        while self.held and _covered_us(self.held.values()) > wait_us:
             due += self._skip_hole()
         held_samples = sum(len(stream) for waiting in self.held.values() for stream in waiting.streams())
         if not due and (len(self.held) > max_held or held_samples > _MAX_HELD_SAMPLES):
@@ -75,8 +80,34 @@ class Sequencer:
         self.next_seq = first_held
         return self._consecutive()
 
-    def _held_us(self) -> int:
-        """The time that the held samples cover. A pause in the recording is not time spent waiting."""
-        t_us = np.sort(np.concatenate([stream.t_us for batch in self.held.values() for stream in batch.streams()]))
-        intervals_us = np.diff(t_us)
-        return int(intervals_us[intervals_us <= MAX_INTERVAL_US].sum())
+
+@dataclass(slots=True)
+class TimeOrder:
+    """For phyphox, whose pushes have no number but can overtake each other. One that leaves a gap waits briefly."""
+
+    newest_us: int = NEVER
+    held: list[Batch] = field(default_factory=list)
+
+    def offer(self, batch: Batch) -> list[Batch]:
+        if not len(batch.samples.accel):
+            return [batch]
+        self.held = sorted((*self.held, batch), key=lambda held: held.samples.accel.t_us[0])
+        due = []
+        while self.held and (
+            self.held[0].samples.accel.t_us[0] - self.newest_us <= MAX_INTERVAL_US
+            or len(self.held) > _MAX_HELD_PUSHES
+            or _covered_us(self.held) > _OVERTAKEN_WAIT_US
+        ):
+            due.append(self.held.pop(0))
+            self.newest_us = max(self.newest_us, int(due[-1].samples.accel.t_us[-1]))
+        return due
+
+    def release_all(self) -> list[Batch]:
+        due, self.held = self.held, []
+        return due
+
+
+def _covered_us(batches: Iterable[Batch]) -> int:
+    """The time that the batches' samples cover. A pause in the recording is not time spent waiting."""
+    intervals_us = np.diff(np.sort(np.concatenate([stream.t_us for batch in batches for stream in batch.streams()])))
+    return int(intervals_us[intervals_us <= MAX_INTERVAL_US].sum())

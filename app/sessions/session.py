@@ -9,14 +9,15 @@ from app.formats.sensor_logger_push import AccelPicker
 from app.inference.pipeline import Feed, Outcome, PipelineState
 from app.motion.problems import Notice
 from app.motion.readings import Reading
-from app.motion.samples import NO_STREAM, Samples, Stream
+from app.motion.samples import MIN_RATE_HZ, NO_STREAM, RateWatch, Samples, Stream
 from app.motion.units import AccelUnit, GyroUnit, in_standard_units
 from app.sessions.errors import SessionClosedError
-from app.sessions.ordering import Sequencer, Turn
+from app.sessions.ordering import Sequencer, TimeOrder, Turn
 
 Source = Literal["api", "sensor-logger", "phyphox"]
 
 _TOO_LATE = Notice("too_late", "This batch came after the wait for it had ended, so its time stays a gap.")
+RATE_TOO_LOW = Notice("rate_too_low", f"Samples keep coming at under {MIN_RATE_HZ} Hz, which is too slow to read.")
 _SKIPPED = Notice("samples_skipped", "Some samples were not newer than the last one taken, and were skipped.")
 
 
@@ -48,7 +49,9 @@ class Session:
     gyro_unit: GyroUnit = "rad/s"
     is_closed: bool = False
     order: Sequencer = field(default_factory=Sequencer)
+    time_order: TimeOrder | None = None
     picker: AccelPicker | None = None
+    rate: RateWatch = field(default_factory=RateWatch)
     # Stored readings name their activity by its place here. It only grows, so a replaced model cannot garble them.
     labels: list[str] = field(default_factory=list)
     reading_count: int = 0
@@ -68,6 +71,8 @@ class Session:
         # The apps cannot open a new session after a long pause, so theirs open again.
         self.is_closed, self.updated_at = False, now
         answer = Answer(batch.seq, accepted=count, held=turn is Turn.HELD)
+        if self.time_order:
+            due = self.time_order.offer(batch)
         return answer, self._feed(due, answer, is_last=False)
 
     def close(self) -> tuple[Answer, Feed | None]:
@@ -75,7 +80,7 @@ class Session:
         if self.is_closed:
             return answer, None
         self.is_closed = True
-        return answer, self._feed(self.order.release_all(), answer, is_last=True)
+        return answer, self._feed((self.time_order or self.order).release_all(), answer, is_last=True)
 
     def record(self, feed: Feed, outcome: Outcome, answer: Answer) -> None:
         """Note what the pipeline made of a feed, and complete the answer."""
@@ -100,6 +105,8 @@ class Session:
             accel, advice = self.picker.take(due, is_last)
             samples = Samples(accel, samples.gyro)
             answer.warnings += [advice] if advice else []
+        if self.rate.is_too_low(samples.accel.t_us):
+            answer.warnings.append(RATE_TOO_LOW)
         return Feed(self.pipeline, in_standard_units(samples, self.accel_unit, self.gyro_unit), is_last)
 
 

@@ -23,7 +23,7 @@ from app.formats.sensor_logger_push import (
     SensorLoggerMessage,
     read_sensor_logger_push,
 )
-from app.motion.problems import InputError
+from app.motion.problems import InputError, Notice
 from app.sessions import keys
 from app.sessions.errors import SessionNotFoundError
 from app.sessions.session import Answer, Source
@@ -34,6 +34,8 @@ _FIXED_IN_THE_APP = {
     "rate_too_low": " Raise the sampling frequency in Sensor Logger's settings.",
     "time_since_boot": "",
     "time_in_future": "",
+    SWITCH_ON_GRAVITY.code: "",
+    SWITCH_ON_ACCELEROMETER.code: "",
 }
 # Their parsers make a Python object of every value, unlike those of our own batches.
 _MAX_PUSH_BYTES = 16 << 20
@@ -76,15 +78,15 @@ async def push_sensor_logger(request: Request, services: Service, caller: AppCal
         session_id, answer = await _submit(services, caller, options, "sensor-logger", push.recording, push.batch)
     except SessionNotFoundError:
         if push.has_other_sensors:
-            return PlainTextResponse(SWITCH_ON_ACCELEROMETER.message, _TELL_USER)
+            return _tell_user(SWITCH_ON_ACCELEROMETER)
         return json_response({"session_id": None})
     except InputError as error:
         if error.code not in _FIXED_IN_THE_APP:
             raise
-        return PlainTextResponse(error.message + _FIXED_IN_THE_APP[error.code], _TELL_USER)
-    for advice in (SWITCH_ON_GRAVITY, SWITCH_ON_ACCELEROMETER):
-        if advice in answer.warnings:
-            return PlainTextResponse(advice.message, _TELL_USER)
+        return _tell_user(error)
+    for warning in answer.warnings:
+        if warning.code in _FIXED_IN_THE_APP:
+            return _tell_user(warning)
     return json_response({"session_id": session_id, **{name: getattr(answer, name) for name in answer.__slots__}})
 
 
@@ -115,6 +117,10 @@ async def get_phyphox_experiment(request: Request, services: Service, caller: Ap
     push_url = f"{public_url(request, services.settings)}/v1/ingest/phyphox?{urlencode(query)}"
     file = experiment_file(push_url, services.catalog.get(options.model).labels)
     return Response(file, headers={"Cache-Control": "no-store"}, media_type="application/xml")
+
+
+def _tell_user(cause: InputError | Notice) -> Response:
+    return PlainTextResponse(cause.message + _FIXED_IN_THE_APP[cause.code], _TELL_USER)
 
 
 async def _read_push(request: Request, services: Services) -> bytes:

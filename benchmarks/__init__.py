@@ -1,0 +1,1 @@
+"""Speed and size, measured on simulated motion. Run `python -m benchmarks` on a quiet Linux machine."""

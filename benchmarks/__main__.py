@@ -1,0 +1,30 @@
+"""Runs the benchmarks and prints each figure as it comes."""
+
+import os
+import resource
+import sys
+from typing import Annotated
+
+import typer
+
+from benchmarks import files, footprint, live
+from benchmarks.servers import Cores
+
+_GROUPS = {"live": live.measure, "footprint": footprint.measure, "files": files.measure}
+
+
+def main(groups: Annotated[list[str] | None, typer.Argument(help=f"Any of {', '.join(_GROUPS)}.")] = None) -> None:
+    if unknown := set(groups or ()) - _GROUPS.keys():
+        raise typer.BadParameter(f"{', '.join(unknown)} is not one of {', '.join(_GROUPS)}.")
+    if sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2:
+        sys.exit("The benchmarks need Linux and two cores: one for the server and one for the phones.")
+    cores = Cores(*sorted(os.sched_getaffinity(0))[:2])
+    os.sched_setaffinity(0, {cores.client})
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    for group in groups or _GROUPS:
+        for name, figure in _GROUPS[group](cores):
+            print(f"{name:<52}{figure}", flush=True)
+
+
+typer.run(main)

@@ -1,0 +1,74 @@
+"""Servers on loopback, each held to one core with everything that it starts."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+import httpx
+
+STRIDEWISE = str(Path(sys.executable).with_name("stridewise"))
+_START_LIMIT_S = 60
+
+Figures = Iterator[tuple[str, str]]
+
+
+class Cores(NamedTuple):
+    server: int
+    client: int
+
+
+class Server(NamedTuple):
+    port: int
+    pid: int
+    ready_after_s: float
+
+
+def start_on_core(command: Sequence[str], core: int) -> subprocess.Popen[bytes]:
+    return subprocess.Popen(
+        command,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+        preexec_fn=lambda: os.sched_setaffinity(0, {core}),
+    )
+
+
+@contextmanager
+def running(command: Sequence[str], core: int) -> Iterator[Server]:
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    with httpx.Client(trust_env=False) as http:
+        started = time.perf_counter()
+        process = start_on_core([*command, "--port", str(port)], core)
+        try:
+            while not _is_ready(http, port):
+                if process.poll() is not None or time.perf_counter() - started > _START_LIMIT_S:
+                    raise RuntimeError(f"This did not start: {' '.join(command)}")
+                time.sleep(0.01)
+            yield Server(port, process.pid, time.perf_counter() - started)
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGTERM)
+            process.wait()
+
+
+@contextmanager
+def stridewise(core: int) -> Iterator[tuple[Server, Path]]:
+    """The service with its default settings and embedded store, and its data folder."""
+    with TemporaryDirectory() as folder, running([STRIDEWISE, "serve", "--data-dir", folder], core) as server:
+        yield server, Path(folder)
+
+
+def _is_ready(http: httpx.Client, port: int) -> bool:
+    try:
+        return http.get(f"http://127.0.0.1:{port}/readyz").is_success
+    except httpx.TransportError:
+        return False

@@ -1,0 +1,185 @@
+"""Pushes as Sensor Logger and phyphox describe them. The messages are our own, around simulated motion."""
+
+import json
+from itertools import count
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+from app.motion.samples import STANDARD_GRAVITY_M_S2, US_PER_S, Samples, Stream
+from tests.phones import START_S, cut, readings_from_file, refused, succeeded, walk
+
+_user_numbers = count()
+WALK = walk()
+GRAVITY = Stream(WALK.accel.t_us, np.tile(WALK.accel.values.mean(axis=0), (len(WALK.accel), 1)))
+LINEAR = Stream(WALK.accel.t_us, WALK.accel.values - GRAVITY.values)
+
+
+class App:
+    def __init__(self, service, name):
+        self.http, self.name, self.user_id = service.http, name, f"app-user-{next(_user_numbers)}"
+
+    def push(self, message):
+        # phyphox on Android sends this odd content type.
+        headers = {"Content-Type": "application/json; utf-8"}
+        path = f"/v1/ingest/{self.name}?user_id={self.user_id}"
+        return self.http.post(path, content=json.dumps(message), headers=headers)
+
+    def sessions(self):
+        return succeeded(self.http.get(f"/v1/users/{self.user_id}/sessions"))["sessions"]
+
+    def final_readings(self):
+        (session,) = self.sessions()
+        succeeded(self.http.post(f"/v1/sessions/{session['session_id']}/close"))
+        return succeeded(self.http.get(f"/v1/sessions/{session['session_id']}/readings"))["readings"]
+
+
+def like(readings):
+    return [pytest.approx(reading, abs=0.11) for reading in readings]
+
+
+def scaled(stream, factor):
+    return Stream(stream.t_us, stream.values * factor)
+
+
+def sensor_logger_messages(first_id=0, late=(), **streams):
+    """One a second. The `late` sensors trail the others by 0.3 s, and so cross into the next message."""
+    messages = []
+    for second in range(21):
+        payload = [{"name": "location", "time": 1, "values": {"latitude": "private-place", "speed": None}}]
+        for name, stream in streams.items():
+            start_us = (START_S + second) * US_PER_S - (300_000 if name in late else 0)
+            part = stream.between(start_us, start_us + US_PER_S)
+            payload += [
+                {"name": name, "time": t_us * 1000, "values": dict(zip("xyz", values, strict=True))}
+                for t_us, values in zip(part.t_us.tolist(), part.values.tolist(), strict=True)
+            ]
+        messages.append({"messageId": first_id + second, "sessionId": "r", "deviceId": "d", "payload": payload[::-1]})
+    return messages
+
+
+@pytest.mark.parametrize(
+    "streams",
+    [
+        {"totalacceleration": WALK.accel, "accelerometer": scaled(LINEAR, 9), "gravity": GRAVITY},
+        {"accelerometer": scaled(LINEAR, -1), "gravity": scaled(GRAVITY, -1), "late": ["gravity"]},
+        {"accelerometer": LINEAR, "gravity": GRAVITY, "accelerometeruncalibrated": scaled(WALK.accel, 3)},
+        {"accelerometeruncalibrated": scaled(WALK.accel, -1 / STANDARD_GRAVITY_M_S2), "accelerometer": LINEAR},
+    ],
+    ids=["Android", "iOS with gravity trailing", "iOS standardised", "iOS raw in g"],
+)
+def test_sensor_logger_gives_the_readings_of_the_motion_on_either_system(service, streams):
+    app = App(service, "sensor-logger")
+    for message in sensor_logger_messages(gyroscope=WALK.gyro, **streams):
+        assert succeeded(app.push(message))["warnings"] == []
+    assert app.final_readings() == like(readings_from_file(WALK))
+    assert "private-place" not in service.log.read_text()
+
+
+@pytest.mark.parametrize("first_id", [0, 1, 418])
+def test_sensor_logger_messages_may_start_anywhere_swap_and_repeat(service, first_id):
+    app = App(service, "sensor-logger")
+    messages = sensor_logger_messages(first_id, accelerometer=LINEAR, gravity=GRAVITY, gyroscope=WALK.gyro)
+    for index in (1, 0, 0, 2, 3, 6, 4, 5, 5, *range(7, 21), 2):
+        succeeded(app.push(messages[index]))
+    assert app.sessions()[0]["reading_count"] >= 15
+    assert app.final_readings() == like(readings_from_file(WALK))
+
+
+def test_sensor_logger_goes_on_after_its_session_was_closed(service):
+    app, messages = App(service, "sensor-logger"), sensor_logger_messages(totalacceleration=WALK.accel)
+    for message in messages[:8]:
+        succeeded(app.push(message))
+    before = app.final_readings()
+    for message_id, message in enumerate(messages[12:], 8):
+        succeeded(app.push(message | {"messageId": message_id}))
+    after = app.final_readings()
+    assert after[:8] == before
+    assert [reading["start"] - START_S for reading in after] == [*range(8), *range(12, 20)]
+
+
+def test_the_test_push_succeeds_and_opens_no_session(service):
+    app = App(service, "sensor-logger")
+    succeeded(app.push({"deviceId": "d", "payload": [{"name": "test"}]}))
+    assert app.sessions() == []
+
+
+@pytest.mark.parametrize(
+    ("streams", "advice"),
+    [
+        ({"accelerometer": LINEAR}, "Switch on Gravity"),
+        ({"gyroscope": WALK.gyro}, "Switch on Accelerometer"),
+        ({}, "Switch on Accelerometer"),
+        ({"totalacceleration": WALK.accel[::12]}, "Raise the sampling frequency"),
+        ({"totalacceleration": WALK.accel[::50]}, "Raise the sampling frequency"),
+    ],
+)
+def test_sensor_logger_shows_its_user_what_to_change(service, streams, advice):
+    app = App(service, "sensor-logger")
+    responses = [app.push(message) for message in sensor_logger_messages(**streams)[:8]]
+    told = [response.text for response in responses if response.status_code == 499]
+    assert told
+    assert advice in told[0]
+
+
+def phyphox_message(samples, *starts):
+    """`starts` are pairs of experiment time and system time; the samples follow the last."""
+    events = [{"event": "START", "experimentTime": at, "systemTime": system} for at, system in starts]
+    message = {"device": "d", "clock": {"now": starts[-1][1], "events": events}}
+    for prefix, stream in (("a", samples.accel), ("g", samples.gyro)):
+        message[f"{prefix}t"] = ((stream.t_us - starts[-1][1] * US_PER_S) / US_PER_S + starts[-1][0]).tolist()
+        message |= {prefix + axis: values.tolist() for axis, values in zip("xyz", stream.values.T, strict=True)}
+    return message
+
+
+def test_phyphox_streams_through_a_pause_and_is_shown_numbers(service):
+    app, later = App(service, "phyphox"), walk(10, start_s=START_S + 100)
+    waiting = {"activity_code": 0, "cadence_spm": 0, "cadence_rpm": 0}
+    assert succeeded(app.push({"device": "d", "clock": {"events": []}, "at": [], "ax": []})) == waiting
+    assert succeeded(app.push(phyphox_message(WALK.between(0, 0), (0, START_S)))) == waiting
+    for part in cut(WALK):
+        shown = succeeded(app.push(phyphox_message(part, (0, START_S))))
+    assert shown == {"activity_code": 2, "cadence_spm": pytest.approx(112, abs=3), "cadence_rpm": 0}
+    assert succeeded(app.push(phyphox_message(WALK.between(0, 0), (0, START_S)))) == shown
+    for part in cut(later):
+        succeeded(app.push(phyphox_message(part, (0, START_S), (20, START_S + 100))))
+    whole = Samples(WALK.accel.followed_by(later.accel), WALK.gyro.followed_by(later.gyro))
+    assert app.final_readings() == readings_from_file(whole)
+
+
+def test_phyphox_arrays_may_be_ragged_hold_nulls_or_lack_a_gyroscope(service):
+    app = App(service, "phyphox")
+    for part in cut(Samples(WALK.accel)):
+        message = phyphox_message(part, (0, START_S))
+        message["az"].pop()
+        message["ay"][7] = None
+        succeeded(app.push(message))
+    assert [reading["activity"] for reading in app.final_readings()][3:17] == ["walking"] * 14
+
+
+def test_phyphox_pushes_that_overtake_each_other_lose_nothing(service):
+    app, parts = App(service, "phyphox"), cut(WALK)
+    for index in (0, 1, 2, 4, 3, 5, 8, 6, 7, *range(9, 20)):
+        succeeded(app.push(phyphox_message(parts[index], (0, START_S))))
+    assert app.final_readings() == readings_from_file(WALK)
+
+
+def test_clearing_the_data_in_phyphox_starts_a_new_session(service):
+    app = App(service, "phyphox")
+    for start_s in (START_S, START_S + 60):
+        succeeded(app.push(phyphox_message(walk(1, start_s=start_s), (0, start_s))))
+    assert len(app.sessions()) == 2
+    refused(app.push({"at": [0.0], "ax": [0.0], "ay": [0.0], "az": [9.8]}), 422, "invalid_field")
+
+
+def test_the_experiment_file_sends_what_we_read_and_shows_what_we_answer(service):
+    link = succeeded(service.http.post("/v1/users/a%26b/connect"))["phyphox_url"]
+    experiment = ElementTree.fromstring(service.http.get(link.replace("phyphox://", "http://")).content)
+    connection, message = experiment.find("network/connection"), phyphox_message(WALK, (0, START_S))
+    assert {send.get("id") for send in connection.iter("send")} == message.keys()
+
+    shown = succeeded(service.http.post(connection.get("address"), json=message))
+    assert {receive.get("id") for receive in connection.iter("receive")} == shown.keys()
+    assert experiment.findtext(f"views/view/value/map[@max='{shown['activity_code']}']") == "walking"
+    assert len(succeeded(service.http.get("/v1/users/a%26b/sessions"))["sessions"]) == 1
