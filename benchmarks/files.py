@@ -27,9 +27,10 @@ def measure(cores: Cores) -> Figures:
             taken_s.append(time.perf_counter() - started)
             if process.returncode:
                 raise RuntimeError("stridewise analyze failed")
+            peak_mb = usage.ru_maxrss * 1024 / 1e6
             yield (
                 f"Analysing {seconds / 3_600:g} h at 50 Hz ({file.stat().st_size / 1e6:.0f} MB of CSV)",
-                f"{taken_s[-1]:.1f} s, {seconds / taken_s[-1]:,.0f} times real time, {usage.ru_maxrss * 1024 / 1e6:.0f} MB",
+                f"{taken_s[-1]:.1f} s, {seconds / taken_s[-1]:,.0f} times real time, {peak_mb:.0f} MB",
             )
     yield "Time for ten times the input", f"{taken_s[1] / taken_s[0]:.1f} times"
 

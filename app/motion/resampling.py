@@ -4,22 +4,31 @@ The signal is taken as straight lines between samples, averaged exactly over 75 
 A grid point so depends only on the samples within 0.1 s of it, and the filter's whole state is that
 short tail. Grid point `i` lies in the middle of the i-th 40 ms since time zero.
 
-`Resampler` does the bookkeeping for one sensor; `render` does the arithmetic for many at once.
+`Resampler` does the bookkeeping for one sensor; `render` does the arithmetic for many at once. Between
+them samples and points are kept as bytes (int64 times, float32 x, y, z), which are several times cheaper
+than short arrays to join, cut and store.
 """
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from app.motion.samples import NO_STREAM, US_PER_S, Floats, Stream
+from app.motion.samples import US_PER_S, Floats, Stream
 
 GRID_RATE_HZ = 25
 GRID_STEP_US = US_PER_S // GRID_RATE_HZ
 # A longer silence can hide a whole step, so it is a gap and no line is drawn across it.
 MAX_INTERVAL_US = 500_000
 NEVER = -(2**62)
+POINT_BYTES = 3 * 4
+
+_TIME_BYTES = 8
+_SPACING_US = 3 * MAX_INTERVAL_US
+# As arrays, which NumPy need not convert at every call.
+_ONE_US, _MAX_INTERVAL_US = np.array(1, np.int64), np.array(MAX_INTERVAL_US, np.uint64)
 
 _BINS_PER_POINT = 3
 _FILTER_POINTS = 5
@@ -50,7 +59,8 @@ def first_index_from(t_us: int) -> int:
 class Piece:
     """Work for `render`: `count` grid points from `first_index`, and gapless samples around them."""
 
-    samples: Stream
+    times: bytes
+    values: bytes
     first_index: int
     count: int
 
@@ -59,19 +69,20 @@ class Piece:
 class Resampler:
     """One sensor's place on the grid."""
 
-    tail: Stream = NO_STREAM
+    tail_times: bytes = b""
+    tail_values: bytes = b""
     newest_us: int = NEVER
     next_index: int = NEVER
 
     def take(self, stream: Stream) -> tuple[list[Piece], int]:
         """The pieces that new samples complete, and how many were taken: those newer than all before them."""
-        if not len(stream):
+        t_us = stream.t_us
+        if not len(t_us):
             return [], 0
-        intervals_us = stream.t_us[1:] - stream.t_us[:-1]
         # One unsigned comparison finds both gaps and times that fail to rise.
-        is_smooth = not np.count_nonzero((intervals_us - 1).view(np.uint64) >= MAX_INTERVAL_US)
-        if is_smooth and stream.t_us[0] > self.newest_us:
-            return self._continue_with(stream), len(stream)
+        is_smooth = not np.count_nonzero((t_us[1:] - t_us[:-1] - _ONE_US).view(np.uint64) >= _MAX_INTERVAL_US)
+        if is_smooth and t_us.item(0) > self.newest_us:
+            return self._continue_with(stream), len(t_us)
         stream = stream.rising(self.newest_us)
         if not len(stream):
             return [], 0
@@ -81,79 +92,89 @@ class Resampler:
 
     def end_run(self) -> list[Piece]:
         """The points up to the newest sample, given that nothing follows it closely."""
-        if not len(self.tail):
-            return []
-        pieces = self._advance(self.tail, self.newest_us)
-        self.tail = NO_STREAM
+        pieces = self._advance(self.tail_times, self.tail_values, self.newest_us) if self.tail_times else []
+        self.tail_times = self.tail_values = b""
         return pieces
 
     def _continue_with(self, run: Stream) -> list[Piece]:
-        first_us = int(run.t_us[0])
+        first_us = run.t_us.item(0)
         pieces = self.end_run() if first_us - self.newest_us > MAX_INTERVAL_US else []
-        if len(self.tail):
-            run = self.tail.followed_by(run)
-        else:
+        if not self.tail_times:
             self.next_index = max(self.next_index, first_index_from(first_us))
-        self.newest_us = int(run.t_us[-1])
-        pieces += self._advance(run, self.newest_us - FILTER_REACH_US)
+        times = self.tail_times + np.asarray(run.t_us, np.int64).tobytes()
+        values = self.tail_values + np.asarray(run.values, np.float32).tobytes()
+        self.newest_us = run.t_us.item(-1)
+        pieces += self._advance(times, values, self.newest_us - FILTER_REACH_US)
         needed_from_us = self.next_index * GRID_STEP_US + GRID_STEP_US // 2 - FILTER_REACH_US
-        kept = max(int(run.t_us.searchsorted(needed_from_us)) - 1, 0)
-        self.tail = Stream(run.t_us[kept:].copy(), run.values[kept:].copy())
+        kept = bisect_left(memoryview(times).cast("q"), needed_from_us, 1) - 1
+        self.tail_times, self.tail_values = times[kept * _TIME_BYTES :], values[kept * POINT_BYTES :]
         return pieces
 
-    def _advance(self, run: Stream, through_us: int) -> list[Piece]:
+    def _advance(self, times: bytes, values: bytes, through_us: int) -> list[Piece]:
         count = first_index_from(through_us + 1) - self.next_index
         if count <= 0:
             return []
         self.next_index += count
-        return [Piece(run, self.next_index - count, count)]
+        return [Piece(times, values, self.next_index - count, count)]
 
 
-def render(pieces: Sequence[Piece]) -> list[Floats]:
-    """Each piece's grid points, of shape (3, count), computed in one pass over all of them."""
+def render(pieces: Sequence[Piece]) -> list[bytes]:
+    """Each piece's grid points, computed in one pass over all of them."""
     if not pieces:
         return []
     t_us, edges_us, slots = _laid_end_to_end(pieces)
-    values = np.concatenate([piece.samples.values for piece in pieces]).T.astype(np.float64, order="C")
+    values = np.frombuffer(b"".join([piece.values for piece in pieces]), np.float32).reshape(-1, 3)
+    terms = _EDGE_WEIGHTS @ _integrals(t_us, values, edges_us).reshape(-1, _BINS_PER_POINT).T
+    terms = terms.reshape(_FILTER_POINTS, 4, -1)
+    length = terms.shape[2] - _FILTER_POINTS + 1
+    filtered = terms[0, :, :length] + terms[1, :, 1 : 1 + length]
+    for shift in range(2, _FILTER_POINTS):
+        filtered += terms[shift, :, shift : shift + length]
+    # Dividing by the filtered constant keeps the gain right where a run starts or ends.
+    # The floor only guards the unused slots between pieces against dividing by zero.
+    steps = np.rint(filtered[:3] / (np.maximum(filtered[3], 1.0) * _RESOLUTION))
+    grid = (steps * _RESOLUTION).T.astype(np.float32, order="C").tobytes()
+    return [grid[slot * POINT_BYTES : (slot + p.count) * POINT_BYTES] for slot, p in zip(slots, pieces, strict=True)]
 
-    intervals_us = np.diff(t_us, append=t_us[-1] + 1)
-    half_rises = np.zeros_like(values)
-    half_rises[:, :-1] = (values[:, 1:] - values[:, :-1]) * 0.5
-    integral = np.zeros_like(values)
-    np.cumsum(((values + half_rises) * intervals_us)[:, :-1], axis=1, out=integral[:, 1:])
 
-    before = t_us.searchsorted(edges_us, side="right") - 1
-    into_us = edges_us - t_us[before]
-    # The fourth row integrates a constant 1. Dividing by it keeps the gain right where a run starts or ends.
+def _integrals(t_us: np.ndarray, values: Floats, edges_us: np.ndarray) -> np.ndarray:
+    """The running integrals of x, y, z and a constant 1 at each edge, of shape (4, edges)."""
+    levels = values.T.astype(np.float64, order="C")
+    intervals_us = t_us[1:] - t_us[:-1]
+    half_rises, areas = np.zeros((2, *levels.shape))
+    np.subtract(levels[:, 1:], levels[:, :-1], out=half_rises[:, :-1])
+    half_rises *= 0.5
+    ((levels + half_rises)[:, :-1] * intervals_us).cumsum(axis=1, out=areas[:, 1:])
+
+    # For sorted edges this is several times faster than a binary search.
+    positions = np.interp(edges_us, t_us, np.arange(len(t_us), dtype=np.float64))
+    before = positions.astype(np.intp)
     at_edges = np.empty((4, len(edges_us)))
     at_edges[3] = edges_us
-    np.multiply(half_rises.take(before, axis=1), into_us / intervals_us[before], out=at_edges[:3])
-    at_edges[:3] += values.take(before, axis=1)
-    at_edges[:3] *= into_us
-    at_edges[:3] += integral.take(before, axis=1)
-
-    terms = (_EDGE_WEIGHTS @ at_edges.reshape(-1, _BINS_PER_POINT).T).reshape(_FILTER_POINTS, 4, -1)
-    length = terms.shape[2] - _FILTER_POINTS + 1
-    filtered = terms[0, :, :length].copy()
-    for shift in range(1, _FILTER_POINTS):
-        filtered += terms[shift, :, shift : shift + length]
-    # The floor only guards the unused slots between pieces against dividing by zero.
-    grid = (np.rint(filtered[:3] / (np.maximum(filtered[3], 1.0) * _RESOLUTION)) * _RESOLUTION).astype(np.float32)
-    return [grid[:, slot : slot + piece.count] for slot, piece in zip(slots, pieces, strict=True)]
+    xyz = at_edges[:3]
+    # Every index is in range; "clip" only spares the check.
+    np.multiply(half_rises.take(before, axis=1, mode="clip"), positions - before, out=xyz)
+    xyz += levels.take(before, axis=1, mode="clip")
+    xyz *= edges_us - t_us.take(before, mode="clip")
+    xyz += areas.take(before, axis=1, mode="clip")
+    return at_edges
 
 
 def _laid_end_to_end(pieces: Sequence[Piece]) -> tuple[np.ndarray, np.ndarray, list[int]]:
     """Sample times and bin edges on one rising axis, and where each piece's points start in the output."""
-    lengths, first_indexes, counts = np.array([(len(p.samples), p.first_index, p.count) for p in pieces]).T
-    slot_counts = counts + _FILTER_POINTS - 1
+    layout = [(len(piece.times) // _TIME_BYTES, piece.first_index, piece.count) for piece in pieces]
+    lengths, first_indexes, counts = np.array(layout).T
+    slot_counts = counts + (_FILTER_POINTS - 1)
     slots = slot_counts.cumsum() - slot_counts
     # A piece's samples reach up to one interval beyond its edges, so pieces are set well apart.
-    spacing_us = np.arange(len(pieces)) * 3 * MAX_INTERVAL_US
+    spacing_us = np.arange(0, len(pieces) * _SPACING_US, _SPACING_US)
     shifts_us = (slots - first_indexes) * GRID_STEP_US - GRID_STEP_US // 2 + spacing_us
-    t_us = (np.concatenate([p.samples.t_us for p in pieces]) + shifts_us.repeat(lengths)).astype(np.float64)
+    times = np.frombuffer(b"".join([piece.times for piece in pieces]), np.int64)
+    t_us = (times + shifts_us.repeat(lengths)).astype(np.float64)
 
     edge_counts = slot_counts * _BINS_PER_POINT
-    edges_us = (np.arange(edge_counts.sum()) - _TAPS / 2) * _BIN_US + spacing_us.repeat(edge_counts)
+    edges_us = (spacing_us - _TAPS / 2 * _BIN_US).repeat(edge_counts)
+    edges_us += np.arange(len(edges_us), dtype=np.float64) * _BIN_US
     ends = lengths.cumsum()
     np.maximum(edges_us, t_us[ends - lengths].repeat(edge_counts), out=edges_us)
     np.minimum(edges_us, t_us[ends - 1].repeat(edge_counts), out=edges_us)

@@ -14,6 +14,7 @@ from app.motion.resampling import (
     FILTER_REACH_US,
     GRID_RATE_HZ,
     NEVER,
+    POINT_BYTES,
     Piece,
     Resampler,
     first_index_from,
@@ -25,6 +26,7 @@ WINDOW_END_POINTS = 76
 # How far the gyroscope may trail the accelerometer. Any more would break the promise of an answer within 5 s.
 GYRO_WAIT_US = 700_000
 _MAX_GYRO_LEAD_POINTS = 30 * GRID_RATE_HZ
+_NOT_MEASURED = np.full(3, np.nan, np.float32).tobytes()
 
 
 @dataclass(slots=True)
@@ -32,29 +34,29 @@ class Track:
     """One sensor's resampler, and the gapless stretches of grid that coming windows need, by first index."""
 
     resampler: Resampler = field(default_factory=Resampler)
-    stretches: list[tuple[int, Floats]] = field(default_factory=list)
+    stretches: list[tuple[int, bytes]] = field(default_factory=list)
 
-    def extend(self, first_index: int, points: Floats) -> None:
+    def extend(self, first_index: int, points: bytes) -> None:
         if self.stretches:
             start, earlier = self.stretches[-1]
-            if start + earlier.shape[1] == first_index:
-                self.stretches[-1] = (start, np.concatenate((earlier, points), axis=1))
+            if start + len(earlier) // POINT_BYTES == first_index:
+                self.stretches[-1] = (start, earlier + points)
                 return
         self.stretches.append((first_index, points))
 
-    def cut(self, start: int, end: int) -> Floats:
-        if self.stretches:
-            first, points = self.stretches[0]
-            if first <= start and end <= first + points.shape[1]:
-                return points[:, start - first : end - first]
-        window = np.full((3, end - start), np.nan, np.float32)
+    def cut(self, start: int, end: int) -> bytes:
+        parts = []
         for first, points in self.stretches:
             if first >= end:
                 break
-            inside = points[:, max(start - first, 0) : end - first]
-            offset = max(first - start, 0)
-            window[:, offset : offset + inside.shape[1]] = inside
-        return window
+            if first > start:
+                parts.append(_NOT_MEASURED * (first - start))
+                start = first
+            parts.append(points[(start - first) * POINT_BYTES : (end - first) * POINT_BYTES])
+            start += len(parts[-1]) // POINT_BYTES
+        if start < end:
+            parts.append(_NOT_MEASURED * (end - start))
+        return b"".join(parts)
 
     def count(self, start: int, end: int) -> int:
         """How many points from `start` up to `end` were measured."""
@@ -62,21 +64,22 @@ class Track:
         for first, points in self.stretches:
             if first >= end:
                 break
-            total += max(min(end, first + points.shape[1]) - max(start, first), 0)
+            total += max(min(end, first + len(points) // POINT_BYTES) - max(start, first), 0)
         return total
 
     def next_measured(self, start: int) -> int | None:
         for first, points in self.stretches:
-            if first + points.shape[1] > start:
-                return max(first, start)
+            if first + len(points) // POINT_BYTES > start:
+                return first if first > start else start
         return None
 
     def forget_before(self, index: int) -> None:
         while self.stretches:
             first, points = self.stretches[0]
-            if first + points.shape[1] > index:
-                if first < index:
-                    self.stretches[0] = (index, points[:, index - first :])
+            if first >= index:
+                return
+            if kept := points[(index - first) * POINT_BYTES :]:
+                self.stretches[0] = (index, kept)
                 return
             del self.stretches[0]
 
@@ -108,11 +111,16 @@ def cut_windows(feeds: Sequence[tuple[Windower, Samples, bool]], length: int) ->
     cuts = [Cut(_plan(windower, samples, is_last, work), [], []) for windower, samples, is_last in feeds]
     for (track, piece), points in zip(work, render([piece for _, piece in work]), strict=True):
         track.extend(piece.first_index, points)
-    halves: list[Floats] = []
+    halves: list[bytes] = []
     for (windower, _, is_last), cut in zip(feeds, cuts, strict=True):
         _collect(windower, is_last, length, cut, halves)
-    windows = np.concatenate(halves) if halves else np.empty(0, np.float32)
-    return cuts, windows.reshape(-1, 6, length)
+    return cuts, _as_windows(halves, length)
+
+
+def _as_windows(halves: list[bytes], length: int) -> Floats:
+    """From acceleration and rotation in turn, point by point, to shape (n, 6, length)."""
+    points = np.frombuffer(b"".join(halves), np.float32).reshape(-1, length, 3)
+    return points.transpose(0, 2, 1).copy().reshape(-1, 6, length)
 
 
 def _plan(windower: Windower, samples: Samples, is_last: bool, work: list[tuple[Track, Piece]]) -> int:
@@ -130,7 +138,7 @@ def _plan(windower: Windower, samples: Samples, is_last: bool, work: list[tuple[
     return accepted
 
 
-def _collect(windower: Windower, is_last: bool, length: int, cut: Cut, halves: list[Floats]) -> None:
+def _collect(windower: Windower, is_last: bool, length: int, cut: Cut, halves: list[bytes]) -> None:
     accel, gyro = windower.accel, windower.gyro
     gyro_overdue = first_index_from(accel.resampler.newest_us - GYRO_WAIT_US - FILTER_REACH_US)
     settled = min(accel.resampler.next_index, max(gyro.resampler.next_index, gyro_overdue))
@@ -164,4 +172,4 @@ def resample(samples: Samples) -> tuple[int, Floats]:
     if not tracks[0].stretches:
         return 0, np.empty((6, 0), np.float32)
     start, end = tracks[0].stretches[0][0], tracks[0].resampler.next_index
-    return start, np.concatenate([track.cut(start, end) for track in tracks])
+    return start, _as_windows([track.cut(start, end) for track in tracks], end - start)[0]

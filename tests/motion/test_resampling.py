@@ -33,7 +33,8 @@ def test_a_slow_tone_lands_on_the_grid_at_its_true_times_despite_jitter(rate_hz)
     jitter = np.random.default_rng(0).uniform(-0.3, 0.3, int(10 * rate_hz))
     first, grid = resample(Samples(stream_of((np.arange(len(jitter)) + jitter) / rate_hz, tone(1))))
     grid_s = (first - 25 * START_S + np.arange(grid.shape[1]) + 0.5) / 25
-    assert np.abs(grid[0] - tone(1)(grid_s))[3:-3].max() < (0.1 if rate_hz == 10 else 0.025)
+    # A straight line across 0.16 s of a 1 Hz tone is itself off by up to 0.126.
+    assert np.abs(grid[0] - tone(1)(grid_s))[3:-3].max() < (0.126 if rate_hz == 10 else 0.025)
 
 
 @pytest.mark.parametrize("vibration_hz", [18, 23, 27, 48, 52, 73, 98, 148])
