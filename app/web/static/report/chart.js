@@ -18,7 +18,9 @@ export function cadenceChart(readings, span, target) {
       "div",
       { class: "plot", "aria-hidden": "true" },
       target && targetShade(target, scale),
-      scale.ticks.map((tick) => html("div", { class: "level", style: { top: percent(scale.depth(tick)) } }, html("span", {}, tick))),
+      scale.ticks.map((tick) =>
+        html("div", { class: "level", style: { top: percent(scale.depth(tick)) } }, html("span", {}, tick)),
+      ),
       svg("svg", frame, linePaths(lines, span, scale)),
     ),
     strip(readings, span),

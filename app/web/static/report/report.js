@@ -23,8 +23,17 @@ export function report({ readings, summary, warnings, model, window_s: windowS }
     html(
       "div",
       { class: "heading" },
-      html("div", {}, html("h1", { tabindex: -1 }, title), html("p", { class: "hint" }, facts.filter(Boolean).join(" · "))),
-      html("button", { onclick: () => downloadCsv(readings, title) }, "Download CSV"),
+      html(
+        "div",
+        {},
+        html("h1", { tabindex: -1 }, title),
+        html("p", { class: "hint" }, facts.filter(Boolean).join(" · ")),
+      ),
+      html(
+        "div",
+        { class: "actions" },
+        html("button", { onclick: () => downloadCsv(readings, title) }, "Download CSV"),
+      ),
     ),
     warnings.map(({ message }) => html("p", { class: "notice" }, message)),
     headlineFigures(summary),

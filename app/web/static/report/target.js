@@ -27,10 +27,22 @@ export function targetTimes(readings, target) {
 export function targetFields(usualUnit, onChange) {
   const kept = recallTarget();
   const limit = (name, value) =>
-    html("input", { type: "number", inputmode: "numeric", min: 0, max: TOP_CADENCE, step: "any", "aria-label": name, value });
+    html("input", {
+      type: "number",
+      inputmode: "numeric",
+      min: 0,
+      max: TOP_CADENCE,
+      step: "any",
+      "aria-label": name,
+      value,
+    });
   const low = limit("Lowest target cadence", kept?.low);
   const high = limit("Highest target cadence", kept?.high);
-  const unit = html("select", { "aria-label": "Target unit" }, ["spm", "rpm"].map((name) => html("option", {}, name)));
+  const unit = html(
+    "select",
+    { "aria-label": "Target unit" },
+    ["spm", "rpm"].map((name) => html("option", {}, name)),
+  );
   const complaint = html("span", { class: "complaint", role: "status" });
   unit.value = kept?.unit ?? usualUnit;
 
@@ -44,7 +56,12 @@ export function targetFields(usualUnit, onChange) {
   }
 
   read();
-  const attributes = { class: "target", role: "group", "aria-label": "Target cadence", oninput: () => keepTarget(read()) };
+  const attributes = {
+    class: "target",
+    role: "group",
+    "aria-label": "Target cadence",
+    oninput: () => keepTarget(read()),
+  };
   return html("div", attributes, html("span", {}, "Target"), low, html("span", {}, "to"), high, unit, complaint);
 }
 

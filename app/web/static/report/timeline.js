@@ -70,7 +70,11 @@ export function legend(activities) {
 /** Lets a pointer or the arrow keys move through a drawing, and says what `describe` makes of the run found there. */
 export function explorable(name, drawing, runs, span, describe) {
   const cursor = html("div", { class: "cursor", hidden: true });
-  const readout = html("p", { class: "readout", "aria-hidden": "true" }, "Point at it, or use the arrow keys, for details.");
+  const readout = html(
+    "p",
+    { class: "readout", "aria-hidden": "true" },
+    "Point at it, or use the arrow keys, for details.",
+  );
   const length = span.end - span.start;
   let position = 0;
 

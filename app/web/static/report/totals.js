@@ -17,12 +17,18 @@ export function figures(...list) {
 
 export function headlineFigures(summary, missingS = summary.missing_s) {
   const { intensity, peak_cadence: stepPeak, peak_pedal_cadence: pedalPeak } = summary;
-  const steps = ["Steps", count(summary.steps), summary.revolutions > 0 && `and ${count(summary.revolutions)} pedal revolutions`];
+  const steps = [
+    "Steps",
+    count(summary.steps),
+    summary.revolutions > 0 && `and ${count(summary.revolutions)} pedal revolutions`,
+  ];
   const isRide = summary.revolutions > summary.steps;
   const peaks = [stepPeak && cadenceText(stepPeak, "spm"), pedalPeak && cadenceText(pedalPeak, "rpm")];
   const [peak, otherPeak] = (isRide ? peaks.reverse() : peaks).filter(Boolean);
   return figures(
-    isRide ? ["Pedal revolutions", count(summary.revolutions), summary.steps > 0 && `and ${count(summary.steps)} steps`] : steps,
+    isRide
+      ? ["Pedal revolutions", count(summary.revolutions), summary.steps > 0 && `and ${count(summary.steps)} steps`]
+      : steps,
     ["Active", duration(intensity.moderate + intensity.vigorous), "moderate or vigorous"],
     ["Peak cadence", peak ?? NO_VALUE, otherPeak ? `and ${otherPeak}, over 10 s` : "over 10 s"],
     ["Recorded", duration(summary.recorded_s), missingS > 0 ? `${duration(missingS)} missing` : "nothing missing"],
@@ -33,9 +39,16 @@ export function headlineFigures(summary, missingS = summary.missing_s) {
 export function shares(secondsByName) {
   const entries = Object.entries(secondsByName);
   const swatch = (name) => ({ "--swatch": `var(--${name})` });
-  const parts = entries.map(([name, seconds]) => seconds > 0 && html("span", { style: { ...swatch(name), flex: seconds } }));
+  const parts = entries.map(
+    ([name, seconds]) => seconds > 0 && html("span", { style: { ...swatch(name), flex: seconds } }),
+  );
   const key = entries.map(([name, seconds]) =>
-    html("div", {}, html("dt", { class: "tag", style: swatch(name) }, activityName(name)), html("dd", {}, duration(seconds))),
+    html(
+      "div",
+      {},
+      html("dt", { class: "tag", style: swatch(name) }, activityName(name)),
+      html("dd", {}, duration(seconds)),
+    ),
   );
   return html("div", { class: "shares" }, html("div", { class: "bar" }, parts), html("dl", {}, key));
 }
@@ -62,9 +75,18 @@ export function boutsCard({ bouts }, span) {
     .sort((a, b) => b.seconds - a.seconds)
     .slice(0, MOST_BOUTS);
   if (!listed.length) return null;
-  const row = (bout) => [[activityTag(bout.activity), html("span", { class: "hint" }, span.label(bout.start))], ...measures(bout)];
+  const row = (bout) => [
+    [activityTag(bout.activity), html("span", { class: "hint" }, span.label(bout.start))],
+    ...measures(bout),
+  ];
   const longest = (most) =>
-    table(["Activity", "Time", "Count", "Cadence"], listed.slice(0, most).sort((a, b) => a.start - b.start).map(row));
+    table(
+      ["Activity", "Time", "Count", "Cadence"],
+      listed
+        .slice(0, most)
+        .sort((a, b) => a.start - b.start)
+        .map(row),
+    );
   let shown = longest(BOUTS_AT_FIRST);
 
   function toggle() {
@@ -84,7 +106,17 @@ function measures({ seconds, steps, revolutions, mean_cadence: cadence, cadence_
 }
 
 function table(headings, rows) {
-  const row = ([name, ...cells]) => html("tr", {}, html("th", { scope: "row" }, name), cells.map((cell) => html("td", {}, cell)));
-  const head = html("tr", {}, headings.map((heading) => html("th", { scope: "col" }, heading)));
+  const row = ([name, ...cells]) =>
+    html(
+      "tr",
+      {},
+      html("th", { scope: "row" }, name),
+      cells.map((cell) => html("td", {}, cell)),
+    );
+  const head = html(
+    "tr",
+    {},
+    headings.map((heading) => html("th", { scope: "col" }, heading)),
+  );
   return html("table", {}, html("thead", {}, head), html("tbody", {}, rows.map(row)));
 }

@@ -14,8 +14,21 @@ export function count(number) {
 
 export function duration(seconds) {
   const [hours, minutes, rest] = clockParts(seconds);
-  const parts = hours ? [[hours, "h"], [minutes, "min"]] : [[minutes, "min"], [rest, "s"]];
-  return parts.filter(([amount]) => amount).map((part) => part.join("\u00a0")).join(" ") || "0\u00a0s";
+  const parts = hours
+    ? [
+        [hours, "h"],
+        [minutes, "min"],
+      ]
+    : [
+        [minutes, "min"],
+        [rest, "s"],
+      ];
+  return (
+    parts
+      .filter(([amount]) => amount)
+      .map((part) => part.join("\u00a0"))
+      .join(" ") || "0\u00a0s"
+  );
 }
 
 export function stopwatch(seconds) {

@@ -1,0 +1,13 @@
+// Whose days the page shows and adds to.
+
+import { request } from "./api.js";
+
+const DEFAULT_USER = "me";
+
+export const account = { userId: DEFAULT_USER, isOperator: false, isOpen: false };
+export const browserZone = Intl.DateTimeFormat().resolvedOptions().timeZone;
+
+export async function identify() {
+  const me = await request("GET", "/v1/me");
+  Object.assign(account, { userId: me.user_id ?? DEFAULT_USER, isOperator: me.role === "operator", isOpen: me.open });
+}

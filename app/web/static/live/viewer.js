@@ -1,0 +1,59 @@
+// The feed of a session that something else is streaming.
+
+import { readingsOf, request, sessionPath } from "../api.js";
+import { Feed, backOff } from "./feed.js";
+import { SessionSocket } from "./socket.js";
+
+export class ViewerFeed extends Feed {
+  stopLabel = "Stop watching";
+  #watchedId;
+  #socket = null;
+  #isStopped = false;
+
+  constructor(sessionId, title) {
+    super(title, "Streamed by another device. Watching changes nothing.");
+    this.#watchedId = sessionId;
+  }
+
+  async run() {
+    for (let failures = 0; !this.#isStopped && !this.sessionId;) {
+      try {
+        await this.#watch(() => (failures = 0));
+      } catch (problem) {
+        if (!problem.isPassing) throw problem;
+        if (this.#isStopped) return;
+        this.update({ isHealthy: false, status: "Reconnecting…" });
+        await backOff(++failures);
+      } finally {
+        this.#socket?.close();
+      }
+    }
+  }
+
+  stop() {
+    this.#isStopped = true;
+    this.#socket?.close();
+    this.update({ hasEnded: true });
+  }
+
+  async #watch(onConnected) {
+    if ((await this.#look()).state === "open") {
+      // The socket first, so that no reading falls between the stored ones and its own.
+      this.#socket = await SessionSocket.open(this.#watchedId);
+      this.add(await readingsOf(this.#watchedId, this.readings.length), { isHealthy: true, status: "Live" });
+      onConnected();
+      for (let frame; !frame?.closed;) {
+        if (this.#isStopped) return;
+        frame = await this.#socket.receive();
+        this.add(frame?.readings ?? [], { isHealthy: frame != null, status: frame ? "Live" : "No samples arriving" });
+        // Silence while the session grows means that the socket is dead.
+        if (!frame && (await this.#look()).reading_count > this.readings.length) return;
+      }
+    }
+    this.sessionId = this.#watchedId;
+  }
+
+  #look() {
+    return request("GET", sessionPath(this.#watchedId));
+  }
+}

@@ -1,0 +1,126 @@
+// Links and QR codes that connect a phone.
+
+import { account, browserZone } from "../account.js";
+import { request, userPath } from "../api.js";
+import { card, html } from "../report/dom.js";
+import { heading, userField } from "./parts.js";
+
+// For an operator each request makes a device token, so the answer is kept and asked for only on purpose.
+const linksByUser = new Map();
+let chosenUser = null;
+
+export async function connectView({ refresh }) {
+  const { userId } = account;
+  const top = heading("Connect a phone", "Three ways, and none needs code.", userField(refresh));
+  const makesToken = account.isOperator && !account.isOpen;
+  if (makesToken && !linksByUser.has(userId) && chosenUser !== userId) {
+    const onclick = () => {
+      chosenUser = account.userId;
+      refresh();
+    };
+    const why = html(
+      "p",
+      {},
+      `The links carry a new device token, which can read and write the data of “${userId}” and nobody else's.`,
+    );
+    return [top, card("Make links for one phone", why, html("button", { class: "primary", onclick }, "Make links"))];
+  }
+  if (!makesToken || !linksByUser.has(userId)) {
+    linksByUser.set(
+      userId,
+      await request("POST", `${userPath(userId)}/connect?timezone=${encodeURIComponent(browserZone)}`),
+    );
+  }
+  const links = linksByUser.get(userId);
+  return [
+    top,
+    !links.reachable && unreachableNotice(),
+    html("div", { class: "ways" }, phyphoxCard(links), browserCard(links), sensorLoggerCard(links)),
+    !account.isOpen &&
+      html("p", { class: "hint" }, `Whoever has these links can read and write the data of “${userId}”.`),
+    html(
+      "p",
+      { class: "hint" },
+      "Writing an app of your own? See the ",
+      html("a", { href: "/docs" }, "API reference"),
+      ".",
+    ),
+  ];
+}
+
+function unreachableNotice() {
+  const command = html("code", {}, "stridewise serve --host 0.0.0.0");
+  const advice = ", and open this page at the address that it prints.";
+  return html(
+    "p",
+    { class: "notice" },
+    "A phone cannot reach this address: it is this computer's own. Start the service with ",
+    command,
+    advice,
+  );
+}
+
+function phyphoxCard({ phyphox_url: url, phyphox_qr: qr }) {
+  return card(
+    "phyphox",
+    qrCode(qr, "QR code of the phyphox experiment"),
+    steps(
+      "In the phyphox app, tap + and “Add experiment from QR code”.",
+      "Scan this, and press play. Keep the app open.",
+    ),
+    html("a", { class: "button", href: url }, "Open in phyphox"),
+  );
+}
+
+function browserCard({ page_url: url, page_qr: qr }) {
+  const needsHttps =
+    "Browsers give their sensors only to HTTPS pages, and this address is not one. The phone can still watch.";
+  return card(
+    "The phone's browser",
+    qrCode(qr, "QR code of this page"),
+    steps("Scan this with the camera.", "Tap “Use this phone”. Keep the screen on."),
+    !url.startsWith("https:") && html("p", { class: "hint" }, needsHttps),
+    copyable(url, "Link to this page"),
+  );
+}
+
+function sensorLoggerCard({ sensor_logger_url: url }) {
+  return card(
+    "Sensor Logger",
+    steps(
+      "Switch on Accelerometer, Gravity and Gyroscope.",
+      "In Settings, under Data Streaming, switch on HTTP Push and paste this address.",
+      "Start recording, and watch it under Live.",
+    ),
+    copyable(url, "Push URL"),
+  );
+}
+
+function qrCode(source, alt) {
+  return html("img", { class: "qr", src: source, alt });
+}
+
+function steps(...texts) {
+  return html(
+    "ol",
+    {},
+    texts.map((text) => html("li", {}, text)),
+  );
+}
+
+function copyable(url, name) {
+  const input = html("input", { readonly: true, value: url, "aria-label": name, onfocus: () => input.select() });
+
+  async function copy() {
+    input.select();
+    // The clipboard API is missing on plain HTTP, which is where a home network is.
+    const isCopied = await (navigator.clipboard?.writeText(url).then(
+      () => true,
+      () => false,
+    ) ?? document.execCommand("copy"));
+    button.textContent = isCopied ? "Copied" : "Selected";
+  }
+
+  const button = html("button", { onclick: copy, "aria-live": "polite" }, "Copy");
+  return html("div", { class: "copyable" }, input, button);
+}
