@@ -1,0 +1,1 @@
+"""PyTorch modules. All that they compute, the channels included, is exported into a bundle's graph."""

@@ -1,0 +1,101 @@
+"""Channels that do not depend on how the phone is turned, or on the accelerometer's sign."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from app.motion.samples import STANDARD_GRAVITY_M_S2
+
+SIGNALS = ("accel_up", "accel_main", "accel_side", "gyro_up", "gyro_main", "gyro_side", "accel_size")
+PLANES = len(SIGNALS) + 1
+FACTS = 3
+
+# The mean of a window stays above this however the phone tumbles, unless gravity was removed.
+_LEAST_GRAVITY_M_S2 = 3.5
+# About the noise of a good sensor, in m/s² and rad/s. Anything fainter tells only of the device.
+_NOISE_FLOORS = (0.006, 0.0015)
+# No phone measures more, and the sixth powers below must stay within float32.
+_LARGEST_VALUE = 200.0
+
+
+class Channels(NamedTuple):
+    """`signals` (n, 7, length) are in SI units about their means, and 0 where nothing was measured.
+
+    `planes` (n, 8, length) are those compressed to a like size, then a mask of what was measured.
+    `facts` (n, 3) say whether there is gravity, whether there is a gyroscope, and how fast the phone turns.
+    """
+
+    signals: Tensor
+    planes: Tensor
+    facts: Tensor
+
+
+class InvariantChannels(nn.Module):
+    """Raw windows (n, 6, length), NaN where not measured, seen along axes that the motion itself defines.
+
+    "Up" is the mean acceleration. Each sensor's "main" axis is the horizontal one along which it varies most.
+    """
+
+    levi_civita: Tensor
+    noise_powers: Tensor
+    is_accel_up: Tensor
+
+    def __init__(self) -> None:
+        super().__init__()
+        axes = torch.eye(3)
+        crosses = torch.linalg.cross(axes[:, None].expand(3, 3, 3), axes[None].expand(3, 3, 3))
+        self.register_buffer("levi_civita", crosses.reshape(9, 3), persistent=False)
+        self.register_buffer("noise_powers", torch.tensor(_NOISE_FLOORS).reshape(2, 1, 1) ** 2, persistent=False)
+        self.register_buffer("is_accel_up", (torch.arange(6) == 0).reshape(2, 3, 1), persistent=False)
+
+    def forward(self, windows: Tensor) -> Channels:
+        length = int(windows.shape[2])
+        sensors = windows.reshape(-1, 2, 3, length)
+        is_missing = sensors.isnan()
+        mask = 1 - is_missing.float()
+        values = torch.where(is_missing, 0.0, sensors).clamp(-_LARGEST_VALUE, _LARGEST_VALUE)
+        shares = mask.mean(3, keepdim=True)
+        means = values.mean(3, keepdim=True) / shares.clamp(min=1e-3)
+        motion = values - means * mask
+
+        mean_sizes = (means * means).sum(2, keepdim=True).sqrt()
+        gravity, turn_rate = mean_sizes.split(1, dim=1)
+        has_gravity = gravity > _LEAST_GRAVITY_M_S2
+        # The third moment turns with the phone and is odd, so it can give an axis its sign.
+        across = motion.transpose(2, 3)
+        skew = (motion * motion).sum(2, keepdim=True) @ across
+        # Without gravity, impacts are the best hint of where up is.
+        up = _unit(torch.where(has_gravity, means[:, :1].reshape(-1, 1, 1, 3), skew[:, :1]))
+        frames = self._frames(up, motion @ across, skew)
+        turned = frames @ motion
+        squares = turned * turned
+        is_flipped = ((squares * turned).mean(3, keepdim=True) < 0) & ~self.is_accel_up
+        turned = turned * (1 - 2 * is_flipped.float())
+
+        accel_mask, gravity = mask[:, 0, :1], gravity[:, 0]
+        weight = torch.where(has_gravity[:, 0], gravity, STANDARD_GRAVITY_M_S2)
+        size = (squares[:, 0].sum(1, keepdim=True) + weight * (2 * turned[:, 0, :1] + weight)).abs().sqrt() - weight
+        accel_share, gyro_share = shares[:, :, 0].split(1, dim=1)
+        size = size - size.mean(2, keepdim=True) / accel_share.clamp(min=1e-3) * accel_mask
+
+        # A ride on a train is a thousand times fainter than a run. This leaves a factor of about six.
+        gains = (squares.reshape(-1, 2, 1, 3 * length).mean(3, keepdim=True) + self.noise_powers) ** -0.375
+        planes = (turned * gains).reshape(-1, 6, length), size * gains[:, 0], accel_mask
+        facts = has_gravity[:, 0].float(), gyro_share, (turn_rate[:, 0] + 0.03).log() + 2.5
+        signals = torch.cat((turned.reshape(-1, 6, length), size), 1)
+        return Channels(signals, torch.cat(planes, 1), torch.cat(facts, 1).flatten(1))
+
+    def _frames(self, up: Tensor, scatter: Tensor, skew: Tensor) -> Tensor:
+        """Rows up, main and side for each sensor, by power iteration from the third moment."""
+        horizontal = torch.eye(3) - up.reshape(-1, 1, 3, 1) * up
+        scatter = horizontal @ scatter @ horizontal
+        scatter = scatter / ((scatter * scatter).sum((2, 3), keepdim=True).sqrt() + 1e-12)
+        scatter = scatter @ scatter
+        main = _unit(_unit(skew) @ scatter @ scatter)
+        side = (up.reshape(-1, 1, 3, 1) * main).reshape(-1, 2, 1, 9) @ self.levi_civita
+        return torch.cat((torch.cat((up, up), 1), main, side), 2)
+
+
+def _unit(vectors: Tensor) -> Tensor:
+    return vectors / ((vectors * vectors).sum(3, keepdim=True) + 1e-24).sqrt()
