@@ -1,32 +1,51 @@
-"""A recording from a file."""
+"""A recording from a file, a folder or an upload. The content says what kind it is; see docs/files.md."""
 
 import io
-import zipfile
-from dataclasses import dataclass
-from pathlib import Path
+import re
+from collections.abc import Iterable
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path, PurePosixPath
 
-import numpy as np
-
-from app.formats.batch import checked_stream, read_batch, times_to_us
-from app.formats.limits import CLI_LIMITS, FileLimits
-from app.formats.packed import MAGIC, unpack_batch
-from app.motion.problems import InputError, Notice
-from app.motion.samples import NO_STREAM, Samples, Stream
-from app.motion.units import AccelUnit, GyroUnit, in_standard_units
+from app.formats.batch_file import read_batch_file
+from app.formats.containers import Source, sources_in_folder, unpacked
+from app.formats.limits import CLI_LIMITS, Budget, FileLimits
+from app.formats.packed import MAGIC
+from app.formats.phyphox_export import ExperimentClock
+from app.formats.recordings.channel import Channel, Sensor
+from app.formats.recordings.recording import Recording
+from app.formats.recordings.selection import select
+from app.formats.sensor_logger_export import is_sensor_logger_table, json_channels, with_known_units
+from app.formats.tables.table import Table
+from app.formats.text import text_chunks
+from app.motion.problems import InputError, Notice, TooLargeError
+from app.motion.units import AccelUnit, GyroUnit
 
 __all__ = ["CLI_LIMITS", "FileLimits", "Recording", "read_bytes", "read_path"]
 
-
-@dataclass(frozen=True, slots=True)
-class Recording:
-    samples: Samples
-    notices: list[Notice]
+_JSON_OBJECT = re.compile(rb"\s*\{")
+# A title such as [Data] may stand above a table.
+_JSON_ARRAY = re.compile(rb'\s*\[\s*[-\[\]{"\d]')
+_CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_KINDS = "a phyphox or Sensor Logger export, a CSV file or spreadsheet, or a batch in JSON"
 
 
 def read_path(
     path: Path, limits: FileLimits = CLI_LIMITS, accel_unit: AccelUnit | None = None, gyro_unit: GyroUnit | None = None
 ) -> Recording:
-    return read_bytes(path.read_bytes(), path.name, limits, accel_unit, gyro_unit)
+    """Read a file or a folder. A unit that is not given is taken from the file, or recognised from its values."""
+    budget = Budget(limits)
+    try:
+        if path.is_dir():
+            return _read(sources_in_folder(path, budget), budget, accel_unit, gyro_unit)
+        source = Source(PurePosixPath(path.name), partial(path.open, "rb"))
+        budget.upload.spend(path.stat().st_size)
+        if not path.is_file():
+            # A pipe can be read only once, and has no size until then.
+            source = Source.of_bytes(source.path, _joined(source.chunks(), budget))
+        return _read([source], budget, accel_unit, gyro_unit)
+    except OSError as error:
+        raise InputError("unreadable_file", f"The file cannot be read: {error.strerror}.", "file") from None
 
 
 def read_bytes(
@@ -36,21 +55,88 @@ def read_bytes(
     accel_unit: AccelUnit | None = None,
     gyro_unit: GyroUnit | None = None,
 ) -> Recording:
-    if data.startswith(b"PK"):
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            files = {Path(member).stem: member for member in archive.namelist()}
-            if "Accelerometer" not in files:
-                raise InputError("no_acceleration", "The file holds no acceleration.")
-            gyro = _stream(archive.read(files["Gyroscope"])) if "Gyroscope" in files else NO_STREAM
-            samples = Samples(_stream(archive.read(files["Accelerometer"])), gyro)
+    """Read an upload. Its name matters only for a table that does not say which sensor it is from."""
+    budget = Budget(limits)
+    budget.upload.spend(len(data))
+    source = Source.of_bytes(PurePosixPath(PurePosixPath(name.replace("\\", "/")).name), data)
+    return _read([source], budget, accel_unit, gyro_unit)
+
+
+def _read(
+    given: Iterable[Source], budget: Budget, accel_unit: AccelUnit | None, gyro_unit: GyroUnit | None
+) -> Recording:
+    with ExitStack() as stack:
+        sources = [inner for source in given for inner in unpacked(source, budget, stack)]
+        channels: list[Channel] = []
+        batches, refusals = [], []
+        for source in sources:
+            start = next(text_chunks(source), b"")
+            try:
+                if source.start(len(MAGIC)) == MAGIC or _JSON_OBJECT.match(start):
+                    batches.append(source)
+                else:
+                    channels += _channels(source, start, budget, is_alone=len(sources) == 1)
+            except InputError as error:
+                # A folder may hold all sorts of things beside the recording, so a refusal counts only without one.
+                if isinstance(error, TooLargeError) and error.code != "line_too_long":
+                    raise
+                refusals.append(error)
+        if selected := select(channels, accel_unit, gyro_unit):
+            samples, notices = selected
+            if refusals:
+                notices.append(Notice("file_ignored", f"One of the files was left out. {refusals[0].message}"))
+            if clock := next(filter(None, map(ExperimentClock.find, sources)), None):
+                samples = clock.on_unix_time(samples)
+            return Recording(samples, notices)
+        if len(batches) > 1:
+            raise InputError("several_recordings", "There are several JSON files here. Give one at a time.", "file")
+        if batches:
+            (source,) = batches
+            data = source.read() if source.start(len(MAGIC)) == MAGIC else _joined(text_chunks(source))
+            return read_batch_file(data, accel_unit, gyro_unit)
+        raise refusals[0] if refusals else _no_acceleration(channels)
+
+
+def _channels(source: Source, start: bytes, budget: Budget, is_alone: bool) -> list[Channel]:
+    if _JSON_ARRAY.match(start):
+        return json_channels(source, budget)
+    is_binary = len(_CONTROL_BYTES.findall(start[:1024])) > 16
+    if not is_binary and (table := Table.find(source, budget)):
+        channels = table.channels()
+        return list(map(with_known_units, channels)) if is_sensor_logger_table(table.layout) else channels
+    if not is_alone:
+        return []
+    if not start.strip():
+        raise InputError("empty_file", "The file is empty.", "file")
+    if is_binary:
+        raise InputError("unsupported_format", f"This kind of file cannot be read. Give {_KINDS}.", "file")
+    message = f"No header with columns such as time, acc_x, acc_y and acc_z was found. Give {_KINDS}."
+    raise InputError("unsupported_format", message, "file")
+
+
+def _joined(chunks: Iterable[bytes], budget: Budget | None = None) -> bytes:
+    whole = io.BytesIO()
+    for chunk in chunks:
+        if budget:
+            budget.upload.spend(len(chunk))
+        whole.write(chunk)
+    return whole.getvalue()
+
+
+def _no_acceleration(channels: list[Channel]) -> InputError:
+    sensors = {channel.sensor for channel in channels if len(channel.load().stream)}
+    if channels and not sensors:
+        return InputError("no_samples", "The table has a header but no samples.", "file")
+    if Sensor.UNNAMED in sensors:
+        message = (
+            "Nothing says which sensor the x, y and z columns are from, and they have no gravity in them. "
+            "Give the whole export, or set accel_unit (--accel-unit) if they are acceleration."
+        )
+    elif sensors:
+        only = "rotation" if sensors == {Sensor.GYRO} else "gravity or rotation"
+        message = (
+            f"There is no acceleration here, only {only}. Record with the accelerometer, and give the whole export."
+        )
     else:
-        samples = (unpack_batch if data.startswith(MAGIC) else read_batch)(data).samples
-    return Recording(in_standard_units(samples, accel_unit or "m/s2", gyro_unit or "rad/s"), [])
-
-
-def _stream(data: bytes) -> Stream:
-    try:
-        table = np.loadtxt(io.BytesIO(data), delimiter=",", skiprows=1, ndmin=2)
-    except ValueError:
-        raise InputError("malformed_table", "The table is not numbers separated by commas.") from None
-    return checked_stream(times_to_us(table[:, 0]), table[:, 1:4], "time", "x, y, z")
+        message = f"No acceleration was found. Give {_KINDS}, with columns such as time, acc_x, acc_y and acc_z."
+    return InputError("no_acceleration", message, "file")

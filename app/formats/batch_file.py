@@ -1,0 +1,48 @@
+"""A whole recording as one of our own batches, in JSON or packed."""
+
+from typing import Literal
+
+import msgspec
+
+from app.formats.batch import read_batch
+from app.formats.json_body import decode_json
+from app.formats.packed import MAGIC, unpack_batch
+from app.formats.recordings.conversion import READ_AS_DEGREES, READ_AS_G, require_plausible
+from app.formats.recordings.recognition import AccelSizes, is_too_fast_for_radians
+from app.formats.recordings.recording import Recording
+from app.motion.problems import Notice
+from app.motion.samples import Samples
+from app.motion.units import ACCEL_SCALES, AccelUnit, GyroUnit, in_standard_units
+
+_SKIPPED = Notice("samples_skipped", "Some samples were not newer than those before them, and were skipped.")
+
+
+class _Options(msgspec.Struct):
+    model: str | None = None
+    window_s: Literal[5, 10, 20, "5", "10", "20"] | None = None
+    accel_unit: AccelUnit | None = None
+    gyro_unit: GyroUnit | None = None
+
+
+_OPTIONS = msgspec.json.Decoder(_Options)
+
+
+def read_batch_file(data: bytes, accel_unit: AccelUnit | None, gyro_unit: GyroUnit | None) -> Recording:
+    """A batch is m/s² and rad/s by definition, so only values that cannot be are taken for g or deg/s."""
+    is_packed = data[: len(MAGIC)] == MAGIC
+    given = (unpack_batch(data) if is_packed else read_batch(data)).samples
+    options = _Options() if is_packed else decode_json(_OPTIONS, data)
+    accel_unit, gyro_unit = accel_unit or options.accel_unit, gyro_unit or options.gyro_unit
+    # As in a session, so that both give the same readings.
+    samples = Samples(given.accel.rising(), given.gyro.rising())
+    notices = [_SKIPPED] if len(samples.accel) < len(given.accel) else []
+    if len(samples.accel):
+        if not accel_unit and AccelSizes.of(samples.accel).unit_by_gravity() == "g":
+            accel_unit = "g"
+            notices.append(READ_AS_G)
+        require_plausible(AccelSizes.of(samples.accel, ACCEL_SCALES[accel_unit or "m/s2"]))
+    if len(samples.gyro) and not gyro_unit and is_too_fast_for_radians(samples.gyro):
+        gyro_unit = "deg/s"
+        notices.append(READ_AS_DEGREES)
+    samples = in_standard_units(samples, accel_unit or "m/s2", gyro_unit or "rad/s")
+    return Recording(samples, notices, options.model, int(options.window_s) if options.window_s else None)

@@ -1,0 +1,59 @@
+"""The clock of a phyphox export. Its tables count experiment time, which stands still in a pause."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from app.formats.containers import Source
+from app.formats.tables.cells import decimal_mark, numbers
+from app.formats.tables.layout import split_line
+from app.formats.tables.rows import column_of, split_rows
+from app.formats.text import line_blocks
+from app.motion.problems import InputError
+from app.motion.samples import EARLIEST_UNIX_TIME_US, US_PER_S, Microseconds, Samples, Stream
+
+_COLUMNS = ("event", "experiment time", "system time")
+_LATEST_S = 1e11
+
+
+@dataclass(frozen=True, slots=True)
+class ExperimentClock:
+    """From each of `starts_us` on, Unix time is experiment time plus the matching offset."""
+
+    starts_us: Microseconds
+    offsets_us: Microseconds
+
+    @classmethod
+    def find(cls, source: Source) -> Self | None:
+        """The clock in meta/time.csv or a workbook's Metadata Time sheet, if `source` is that and has a start."""
+        if "time" not in source.path.stem.lower():
+            return None
+        header, _, body = next(line_blocks(source), b"").lower().partition(b"\n")
+        for delimiter in ",;\t":
+            names = [name.strip() for name in split_line(header.decode("latin-1"), delimiter)]
+            if set(names).issuperset(_COLUMNS):
+                return cls._of(split_rows(body, delimiter), [names.index(name) for name in _COLUMNS], delimiter)
+        return None
+
+    @classmethod
+    def _of(cls, rows: list[list[str]], places: list[int], delimiter: str) -> Self | None:
+        rows = [row for row, event in zip(rows, column_of(rows, places[0]), strict=True) if event.strip() == b"start"]
+        if not rows:
+            return None
+        columns = [column_of(rows, place) for place in places[1:]]
+        times_s = np.array([numbers(cells, decimal_mark(cells, delimiter)) for cells in columns])
+        if not (np.abs(times_s) < _LATEST_S).all():
+            raise InputError("unreadable_values", "A START in phyphox's meta/time.csv has no readable time.", "file")
+        starts_us, system_us = np.rint(times_s[:, times_s[0].argsort(kind="stable")] * US_PER_S).astype(np.int64)
+        # A phone's clock may be set back during a pause, but samples must stay in order.
+        return cls(starts_us, np.maximum.accumulate(system_us - starts_us))
+
+    def on_unix_time(self, samples: Samples) -> Samples:
+        if samples.accel.t_us[0] >= EARLIEST_UNIX_TIME_US:
+            return samples
+        return Samples(self._shifted(samples.accel), self._shifted(samples.gyro))
+
+    def _shifted(self, stream: Stream) -> Stream:
+        edges = np.concatenate(([0], stream.t_us.searchsorted(self.starts_us[1:]), [len(stream)]))
+        return Stream(stream.t_us + self.offsets_us.repeat(np.diff(edges)), stream.values)

@@ -1,0 +1,61 @@
+"""Values in m/s² and rad/s: by the user's word, else the file's, else by what they can only be."""
+
+import numpy as np
+
+from app.formats.batch import checked_values
+from app.formats.recordings.channel import Channel
+from app.formats.recordings.recognition import AccelSizes, gyro_unit
+from app.motion.problems import InputError, Notice
+from app.motion.samples import Stream
+from app.motion.units import ACCEL_SCALES, GYRO_SCALES, AccelUnit, GyroUnit
+
+READ_AS_G = Notice(
+    "accel_read_as_g", "The acceleration has no stated unit and is about 1 in size with gravity, so it was read as g."
+)
+READ_AS_DEGREES = Notice(
+    "gyro_read_as_degrees", "The rotation has no stated unit and is too fast for rad/s, so it was read as deg/s."
+)
+_SET_ACCEL_UNIT = "Name the unit in the header, as in 'acc x (g)', or set accel_unit (--accel-unit) to m/s2 or g."
+
+
+def accel_scale(channel: Channel, stream: Stream, unit: AccelUnit | None) -> tuple[float, list[Notice]]:
+    """The factor that leads to m/s²."""
+    if scale := ACCEL_SCALES[unit] if unit else channel.scale:
+        require_plausible(AccelSizes.of(stream, scale))
+        if not unit and scale == 1 and AccelSizes.of(stream).unit_by_gravity() == "g":
+            message = "The acceleration is marked as m/s², but it is about 1 in size with gravity, as if in g. "
+            raise InputError("unknown_unit", message + _SET_ACCEL_UNIT, "accel_unit")
+        return scale, []
+    sizes = AccelSizes.of(stream)
+    require_plausible(sizes)
+    if sizes.unit_by_gravity() == "g":
+        return ACCEL_SCALES["g"], [] if channel.may_be_in_g else [READ_AS_G]
+    if sizes.unit_by_gravity() is None and not sizes.is_too_strong_for_g:
+        message = "The acceleration has no stated unit and no gravity to tell it by: it could be m/s² or g. "
+        raise InputError("unknown_unit", message + _SET_ACCEL_UNIT, "accel_unit")
+    return 1.0, []
+
+
+def gyro_scale(channel: Channel, gyro: Stream, accel: Stream, unit: GyroUnit | None) -> tuple[float, list[Notice]]:
+    """The factor that leads to rad/s."""
+    if scale := GYRO_SCALES[unit] if unit else channel.scale:
+        return scale, []
+    if (unit := gyro_unit(gyro, accel)) is None:
+        message = (
+            "The rotation has no stated unit, and could be rad/s or deg/s. Name the unit in the header, "
+            "as in 'gyro x (deg/s)', or set gyro_unit (--gyro-unit)."
+        )
+        raise InputError("unknown_unit", message, "gyro_unit")
+    return GYRO_SCALES[unit], [READ_AS_DEGREES] if unit == "deg/s" else []
+
+
+def require_plausible(sizes_m_s2: AccelSizes) -> None:
+    if sizes_m_s2.is_beyond_human:
+        message = "The acceleration is far too large for its unit, as raw counts or milli-g would be. "
+        raise InputError("unknown_unit", message + _SET_ACCEL_UNIT, "accel_unit")
+
+
+def scaled(stream: Stream, scale: float, field: str) -> Stream:
+    return Stream(
+        stream.t_us, checked_values(stream.values if scale == 1 else stream.values * np.float32(scale), field)
+    )

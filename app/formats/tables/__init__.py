@@ -1,0 +1,1 @@
+"""Tables of samples: CSV in any dialect, and spreadsheets."""

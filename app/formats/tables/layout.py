@@ -1,0 +1,104 @@
+"""Where a table's header is, and which of its columns belong together."""
+
+import csv
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from app.formats.limits import Budget
+from app.formats.recordings.channel import Sensor
+from app.formats.recordings.vocabulary import Name, column_name, file_name, is_unit
+from app.formats.text import spellings
+
+SPACES = " "
+
+_DELIMITERS = (",", "\t", ";", "|", SPACES)
+_MOST_LINES_ABOVE_HEADER = 200
+_MOST_COLUMNS = 2_000
+_LAST_AXIS = re.compile(rb"[zZ]|\xef\xbc\xba|\xef\xbd\x9a")
+_UNIT_AFTER_SPACE = re.compile(r" +(?=[(\[])")
+
+
+@dataclass(frozen=True, slots=True)
+class Triple:
+    """The x, y and z columns of one sensor, and the name of the first."""
+
+    columns: tuple[int, int, int]
+    name: Name
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    delimiter: str
+    first_data_line: int
+    names: list[Name]
+    triples: list[Triple]
+    # Sensors that have a column for some axes but not for all three.
+    incomplete: set[Sensor]
+
+
+def find_layout(lines: list[bytes], budget: Budget) -> Layout | None:
+    """The first line that names three axes is the header. Titles and notes may stand above it."""
+    for number, line in enumerate(lines[:_MOST_LINES_ABOVE_HEADER]):
+        if _LAST_AXIS.search(line) or number == 0:
+            layouts = [layout for layout in _layouts(lines, number, budget) if layout.triples or layout.incomplete]
+            best = max(layouts, key=_how_much_is_understood, default=None)
+            if best and (best.triples or (best.incomplete and sum(n.axis is not None for n in best.names) > 1)):
+                return best
+    return None
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return [line]
+
+
+def _layouts(lines: list[bytes], number: int, budget: Budget) -> Iterator[Layout]:
+    around = (lines[number - 1] if number else b"", lines[number], b"".join(lines[number + 1 : number + 2]))
+    for text in spellings(b"\n".join(around)):
+        above, header, below = text.split("\n")
+        header = header.lstrip("#% ")
+        # Spaces separate columns only where nothing else does.
+        for delimiter in [mark for mark in _DELIMITERS[:-1] if header.count(mark) > 1] or [SPACES]:
+            cells = split_line(_UNIT_AFTER_SPACE.sub("", header) if delimiter == SPACES else header, delimiter)
+            if not 3 <= len(cells) <= _MOST_COLUMNS:
+                continue
+            budget.header_cells.spend(len(cells))
+            units = split_line(below, delimiter)[: len(cells)]
+            if has_units := any(map(is_unit, units)) and not any(re.fullmatch(r"[-+\d.,eE]{2,}", u) for u in units):
+                cells[: len(units)] = (
+                    f"{cell} ({unit.strip('()[]')})" for cell, unit in zip(cells, units, strict=False)
+                )
+            names = _under_groups(cells, split_line(above, delimiter))
+            yield Layout(delimiter, number + 1 + has_units, names, *_triples(names))
+
+
+def _under_groups(cells: list[str], above: list[str]) -> list[Name]:
+    """Bare axes take their sensor from a row of group names above them, where a merged cell is written once."""
+    names = [column_name(cell) for cell in cells]
+    group = ""
+    for place, name in enumerate(names if any(above[1:]) else ()):
+        group = "".join(above[place : place + 1]) or group
+        if name.axis is not None and not name.words and file_name(group).sensor is not Sensor.UNNAMED:
+            names[place] = column_name(f"{group} {cells[place]}")
+    return names
+
+
+def _triples(names: list[Name]) -> tuple[list[Triple], set[Sensor]]:
+    groups: dict[object, tuple[list[int], ...]] = defaultdict(lambda: ([], [], []))
+    for place, name in enumerate(names):
+        if name.axis is not None:
+            groups[name.words, name.sensor, name.scale][name.axis].append(place)
+    triples = [Triple((x, y, z), names[x]) for axes in groups.values() for x, y, z in zip(*axes, strict=False)]
+    incomplete = {names[place].sensor for axes in groups.values() if not all(axes) for axis in axes for place in axis}
+    # The plainest name first: acc_x before acc_x_filtered.
+    triples.sort(key=lambda triple: (len(triple.name.words), min(triple.columns)))
+    return triples, incomplete - {triple.name.sensor for triple in triples} - {Sensor.OTHER, Sensor.UNNAMED}
+
+
+def _how_much_is_understood(layout: Layout) -> tuple[int, int]:
+    understood = sum(n.is_time + (n.scale is not None) + (n.sensor is not Sensor.UNNAMED) for n in layout.names)
+    return len(layout.triples), understood
