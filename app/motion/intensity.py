@@ -12,8 +12,8 @@ _SEDENTARY, _LIGHT, _MODERATE, _VIGOROUS, _UNCLASSIFIED = range(5)
 MODERATE_SPM = 100.0
 VIGOROUS_SPM = 130.0
 
-# The least that an activity costs, after the Compendium of Physical Activities: running takes 6 METs or more at any
-# pace, and stairs 3 or more even downwards. A bicycle that is not being pedalled is light work.
+# The least that an activity usually costs: running takes some 6 METs even when slow, and stairs over 3 even
+# downwards, at step rates that would be light on the level. A bicycle that is not being pedalled is light work.
 _LEAST_BY_WORD = {
     **dict.fromkeys(("still", "vehicle", "sitting", "standing", "lying", "laying"), _SEDENTARY),
     **dict.fromkeys(("walking", "cycling"), _LIGHT),
