@@ -23,26 +23,26 @@ class Settings(BaseSettings):
 
     host: str = "127.0.0.1"
     """Address to listen on. Anything but loopback needs a key, and one is made if none is set."""
-    port: int = Field(8000, ge=1, le=65535)
+    port: int = Field(default=8000, ge=1, le=65535)
     """Port to listen on."""
-    workers: int = Field(1, ge=1)
+    workers: int = Field(default=1, ge=1)
     """Worker processes. Use one for each core."""
-    public_url: str | None = Field(None, pattern=r"^https?://[^\s?#]+$")
+    public_url: str | None = Field(default=None, pattern=r"^https?://[^\s?#]+$")
     """The address that phones use, for links and QR codes. Without it, the address that the request came to."""
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     """`info` logs every request except accepted batches and health checks; `debug` logs those too."""
 
     redis_url: SecretStr | None = None
     """`redis://`, `rediss://` (TLS) or `unix://` URL of a server or any cluster node. Unset, the embedded server."""
-    redis_timeout_s: float = Field(2, gt=0)
+    redis_timeout_s: float = Field(default=2, gt=0)
     """How long Redis may take to answer before a request gets a 503."""
     data_dir: Path = Field(default_factory=_user_data_dir)
     """Where the embedded server's data and a generated key are kept: `~/.local/share/stridewise` unless set."""
     fsync: Literal["always", "everysec"] = "always"
     """When the embedded server flushes to disk. With `everysec` a power cut can lose the last 2 s."""
-    idle_close_s: float = Field(900, gt=0)
+    idle_close_s: float = Field(default=900, gt=0)
     """A session that gets no batch for this long is closed."""
-    retention_days: float = Field(400, gt=0, le=36_500)
+    retention_days: float = Field(default=400, gt=0, le=36_500)
     """How long a session's readings, and so its summaries, are kept after its last batch was received."""
 
     api_keys: Annotated[list[SecretStr], NoDecode] = []
@@ -52,24 +52,24 @@ class Settings(BaseSettings):
 
     models_dir: Path | None = None
     """A folder of model bundles, which add to the shipped ones or replace them by name."""
-    model_threads: int = Field(1, ge=1)
+    model_threads: int = Field(default=1, ge=1)
     """ONNX Runtime threads in each worker."""
 
-    max_body_bytes: int = Field(64 * _MIB, ge=1)
+    max_body_bytes: int = Field(default=64 * _MIB, ge=1)
     """Largest batch, websocket frame or uploaded file (413)."""
-    max_unpacked_bytes: int = Field(512 * _MIB, ge=1)
+    max_unpacked_bytes: int = Field(default=512 * _MIB, ge=1)
     """Largest content of an uploaded archive (413)."""
-    max_batch_samples: int = Field(1_000_000, ge=1)
+    max_batch_samples: int = Field(default=1_000_000, ge=1)
     """Most samples of one sensor in a session's batch (413)."""
-    max_batch_span_s: int = Field(86_400, ge=1)
+    max_batch_span_s: int = Field(default=86_400, ge=1)
     """Longest time from the first to the last sample of a session's batch (422)."""
-    max_held_batches: int = Field(1_000, ge=1)
+    max_held_batches: int = Field(default=1_000, ge=1)
     """Most batches that may wait for a missing `seq` (429)."""
-    max_open_sessions: int = Field(100, ge=1)
+    max_open_sessions: int = Field(default=100, ge=1)
     """Most sessions that one user may have open (429)."""
-    rate_limit_per_s: float = Field(200, gt=0)
+    rate_limit_per_s: float = Field(default=200, gt=0)
     """Batches a second for each session or device, and other requests for each caller, in each worker (429)."""
-    rate_limit_burst: int = Field(20_000, ge=1)
+    rate_limit_burst: int = Field(default=20_000, ge=1)
     """How many requests may come at once before that rate applies: enough for an hour's backlog of 200 ms batches."""
 
     @field_validator("api_keys", "cors_origins", mode="before")

@@ -17,6 +17,7 @@ _GYROS = ("gyroscope", "gyroscopeuncalibrated")
 _MOTION_SENSORS = frozenset((TOTAL, LINEAR, GRAVITY, UNCALIBRATED, *_GYROS))
 # How long one sensor may trail another before we go on without it. The first window needs longer than this anyway.
 _PATIENCE_US = 2 * US_PER_S
+_NULL = msgspec.Raw(b"null")
 
 SWITCH_ON_GRAVITY = Notice(
     "switch_on_gravity", "Switch on Gravity in Sensor Logger and start a new recording: results are poorer without it."
@@ -31,8 +32,8 @@ class PushEntry(msgspec.Struct, gc=False):
     """One sample of one sensor. Only motion sensors' `time` (Unix ns) and `values` (x, y, z) are read."""
 
     name: str = ""
-    time: msgspec.Raw = msgspec.Raw(b"null")
-    values: msgspec.Raw = msgspec.Raw(b"null")
+    time: msgspec.Raw = msgspec.field(default_factory=lambda: _NULL)
+    values: msgspec.Raw = msgspec.field(default_factory=lambda: _NULL)
 
 
 class SensorLoggerMessage(msgspec.Struct, rename="camel"):
