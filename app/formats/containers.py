@@ -41,6 +41,10 @@ class Source:
     def of_bytes(cls, path: PurePosixPath, data: bytes) -> "Source":
         return cls(path, partial(io.BytesIO, data))
 
+    @classmethod
+    def on_disk(cls, path: PurePosixPath, file: Path) -> "Source":
+        return cls(path, lambda: file.open("rb"))
+
     def chunks(self, size: int = CHUNK_BYTES) -> Iterator[bytes]:
         try:
             with self.open() as file:
@@ -68,7 +72,7 @@ def sources_in_folder(folder: Path, budget: Budget) -> Iterator[Source]:
             place = PurePosixPath(path.relative_to(folder).as_posix())
             if _may_hold_data(place) and path.is_file():
                 budget.upload.spend(path.stat().st_size)
-                yield Source(place, partial(path.open, "rb"))
+                yield Source.on_disk(place, path)
 
 
 def unpacked(source: Source, budget: Budget, stack: ExitStack, depth: int = 0) -> Iterator[Source]:
@@ -107,7 +111,7 @@ class _ShortReads(io.BufferedReader):
 
 def _open_zip(source: Source, stack: ExitStack) -> zipfile.ZipFile:
     try:
-        return stack.enter_context(zipfile.ZipFile(stack.enter_context(_ShortReads(source.open()))))  # type: ignore[type-var]
+        return stack.enter_context(zipfile.ZipFile(stack.enter_context(_ShortReads(source.open()))))  # type: ignore[arg-type]
     except TooLargeError:
         raise
     except _DAMAGE:

@@ -4,7 +4,6 @@ import io
 import re
 from collections.abc import Iterable
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path, PurePosixPath
 
 from app.formats.batch_file import read_batch_file
@@ -38,7 +37,7 @@ def read_path(
     try:
         if path.is_dir():
             return _read(sources_in_folder(path, budget), budget, accel_unit, gyro_unit)
-        source = Source(PurePosixPath(path.name), partial(path.open, "rb"))
+        source = Source.on_disk(PurePosixPath(path.name), path)
         budget.upload.spend(path.stat().st_size)
         if not path.is_file():
             # A pipe can be read only once, and has no size until then.

@@ -140,4 +140,4 @@ def _sensed(motion: _Motion, cadence: float | None, t_s: _Signal, random: np.ran
     outward = upward * np.sin(angle) + forward * np.cos(angle) + _HIP_TO_PHONE_M * wave(motion.swing, 2)
     exact = np.column_stack((across, along, outward, -swing_rad_s, wave(motion.twist, 1), wave(motion.sway, 1)))
     noise = np.repeat((_ACCEL_NOISE_M_S2 + motion.shake_m_s2, _GYRO_NOISE_RAD_S + 0.1 * motion.shake_m_s2), 3)
-    return exact + noise * random.standard_normal(exact.shape)
+    return random.normal(exact, noise)

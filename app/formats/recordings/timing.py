@@ -25,7 +25,7 @@ def in_time_order(times: NDArray[np.float64], values: Floats, us_per_unit: float
         return Loaded(NO_STREAM)
     if not max(times.max(), -times.min()) < _LARGEST_TIME_US * 1000:
         raise _out_of_range()
-    notices = []
+    notices: list[Notice] = []
     interval = typical_interval(times)
     if us_per_unit is None:
         us_per_unit, notices = _recognise_unit(times, interval)

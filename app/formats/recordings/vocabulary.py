@@ -1,5 +1,7 @@
 """What the names of columns and files say: sensor, axis, unit or time, in many spellings and languages."""
 
+# ruff: noqa: RUF001
+
 import math
 import re
 import unicodedata
@@ -58,14 +60,14 @@ _UNCALIBRATED = _words("uncal")
 _ACCESSORY = _words("watch wrist headphone")
 
 _ACCEL_UNITS = (
-    (r"m ?/ ?s(ec)? ?(\^|\*\*)? ?2|m/s/s|m[ ._·*]?s\^?-?2|mps2|m_s_2|mss|м/[cс]\^?2", 1.0),  # noqa: RUF001
+    (r"m ?/ ?s(ec)? ?(\^|\*\*)? ?2|m/s/s|m[ ._·*]?s\^?-?2|mps2|m_s_2|mss|м/[cс]\^?2", 1.0),
     (r"milli-?g|mg", STANDARD_GRAVITY_M_S2 / 1000),
     # A lone g before the axis is a gyroscope.
     (r"(?<=[(\[])g(?=[)\]])|(?<=[xyz][ _/.-])(in )?g$|g[ _-]?force", STANDARD_GRAVITY_M_S2),
 )
 _GYRO_UNITS = (
-    (r"(rad(ians?)?|рад) ?[/_ ] ?(s|sec|[cс])|rads|radps", 1.0),  # noqa: RUF001
-    (r"(deg(rees?)?|grad|град) ?[/_ ] ?(s|sec|[cс])|° ?/ ?s(ec)?|degs|dps", math.pi / 180),  # noqa: RUF001
+    (r"(rad(ians?)?|рад) ?[/_ ] ?(s|sec|[cс])|rads|radps", 1.0),
+    (r"(deg(rees?)?|grad|град) ?[/_ ] ?(s|sec|[cс])|° ?/ ?s(ec)?|degs|dps", math.pi / 180),
     (r"mdps", math.pi / 180_000),
 )
 _OTHER_UNITS = ((r"[μu]t|gauss|hpa|m/s|km/h|deg|rad|°", 1.0),)
@@ -73,7 +75,7 @@ _US_PER_TIME_UNIT = (
     (r"ns|nanos?|nanosec\w*", 1e-3),
     (r"[μu]s|[μu]sec|micros|microsec\w*|мкс", 1.0),
     (r"ms|msecs?|millis|millisec\w*|мс", 1e3),
-    (r"s|secs?|seconds?|с|сек|秒", 1e6),  # noqa: RUF001
+    (r"s|secs?|seconds?|с|сек|秒", 1e6),
     (r"min|minutes", 6e7),
     (r"h|hours", 3.6e9),
 )
