@@ -12,7 +12,7 @@ from app.inference.analysis import Analysis
 from app.motion.summary import Summary
 
 _STATIC = Path(__file__).with_name("static")
-_MODULE_SYNTAX = re.compile(r"^(import .*;$|export )", re.MULTILINE)
+_MODULE_SYNTAX = re.compile(r"^(import [^;]*;|export )", re.MULTILINE)
 _START = """
 const analysis = JSON.parse(document.getElementById("analysis").textContent);
 fill(document.querySelector("main"), report(analysis, document.querySelector("h1").textContent));

@@ -5,7 +5,9 @@ import { request } from "./api.js";
 const DEFAULT_USER = "me";
 
 export const account = { userId: DEFAULT_USER, isOperator: false, isOpen: false };
-export const browserZone = Intl.DateTimeFormat().resolvedOptions().timeZone;
+// A browser that does not know its zone gives nothing, an offset or "Etc/Unknown", none of which the service takes.
+const reportedZone = Intl.DateTimeFormat().resolvedOptions().timeZone ?? "";
+export const browserZone = /^(?!Etc\/Unknown)[A-Z]/.test(reportedZone) ? reportedZone : "UTC";
 
 export async function identify() {
   const me = await request("GET", "/v1/me");

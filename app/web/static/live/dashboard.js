@@ -6,6 +6,7 @@ import { sideOf, targetFields, targetTimes } from "../report/target.js";
 import { elapsedSpan, legend, timeAxis } from "../report/timeline.js";
 import { NO_VALUE, UNIT_NAMES, activityColour, activityName, count, stopwatch } from "../report/wording.js";
 import { activityBadge, heading } from "../views/parts.js";
+import { lockForPocket } from "./pocket.js";
 
 const CHART_S = 120;
 const SIDE_NAMES = { below: "Below target", within: "On target", above: "Above target" };
@@ -13,6 +14,7 @@ const SIDE_NAMES = { below: "Below target", within: "On target", above: "Above t
 export function dashboard(feed, signal) {
   const status = html("span", { class: "status", role: "status" });
   const stop = html("button", { onclick: () => feed.stop() });
+  const lock = feed.goesInPocket && html("button", { onclick: () => lockForPocket(signal) }, "Pocket lock");
   const warning = html("p", { class: "notice", role: "status" });
   const now = html("section", { class: "card now", "aria-label": "Now" });
   const spoken = html("p", { class: "unseen", role: "status" });
@@ -52,7 +54,7 @@ export function dashboard(feed, signal) {
   });
   feed.addEventListener("change", draw, { signal });
   return [
-    heading(feed.title, feed.description, html("div", { class: "actions spread" }, status, stop)),
+    heading(feed.title, feed.description, html("div", { class: "actions spread" }, status, lock, stop)),
     warning,
     html("div", { class: "dashboard" }, now, card("The last two minutes", key, chart, fields, times)),
     spoken,

@@ -11,6 +11,7 @@ export class Feed extends EventTarget {
   error = null;
   hasEnded = false;
   stopLabel = "Stop";
+  goesInPocket = false;
   /** Where the report is, once the feed has ended: a stored session's id, or a whole analysis. */
   sessionId = null;
   analysis = null;

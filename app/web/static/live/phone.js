@@ -13,6 +13,7 @@ const NO_MOTION =
 const SCREEN_MAY_LOCK = "The browser would not keep the screen on. Recording pauses while the screen is off.";
 
 export class PhoneFeed extends Feed {
+  goesInPocket = true;
   #uplink;
   #sensing = new AbortController();
   #isAbandoned = false;
@@ -20,7 +21,7 @@ export class PhoneFeed extends Feed {
   #screenWarning = null;
 
   constructor(userId) {
-    super("This phone", "Keep this page open with the screen on, and put the phone in a pocket.");
+    super("This phone", "Keep this page open and the screen on.");
     this.#uplink = new Uplink({ user_id: userId, timezone: browserZone });
   }
 

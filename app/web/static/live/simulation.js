@@ -9,10 +9,7 @@ export class SimulatedFeed extends Feed {
   #isStopped = false;
 
   constructor() {
-    super(
-      "Simulated workout",
-      `No person made these movements. The model's readings of them play at ${SPEED}× speed, and nothing is stored.`,
-    );
+    super("Simulated workout", `Simulated motion, read by the real model and played at ${SPEED}× speed.`);
   }
 
   async run() {

@@ -30,6 +30,7 @@ export class SessionSocket {
   }
 
   async exchange(batch) {
+    if (this.#socket.readyState !== WebSocket.OPEN) this.#giveUp();
     this.#socket.send(JSON.stringify(batch));
     for (;;) {
       const frame = await this.receive();

@@ -46,11 +46,16 @@ export class ViewerFeed extends Feed {
         if (this.#isStopped) return;
         frame = await this.#socket.receive();
         this.add(frame?.readings ?? [], { isHealthy: frame != null, status: frame ? "Live" : "No samples arriving" });
-        // Silence while the session grows means that the socket is dead.
-        if (!frame && (await this.#look()).reading_count > this.readings.length) return;
+        if (!frame && (await this.#hasMovedOn())) return;
       }
     }
     this.sessionId = this.#watchedId;
+  }
+
+  /** If so while the socket is silent, the socket is dead. */
+  async #hasMovedOn() {
+    const session = await this.#look();
+    return session.state === "closed" || session.reading_count > this.readings.length;
   }
 
   #look() {

@@ -54,14 +54,22 @@ function cadenceScale(values) {
 }
 
 function linePaths(lines, span, scale) {
-  const place = ({ start, seconds, cadence }) =>
-    `${(shareOf(span, start + seconds / 2) * PLOT_WIDTH).toFixed(1)} ${(scale.depth(cadence) * PLOT_HEIGHT).toFixed(1)}`;
-  const outlines = new Map();
-  for (const { activity, points } of lines) {
-    // The closing "h0" gives a lone point a dot.
-    outlines.set(activity, `${outlines.get(activity) ?? ""}M${points.map(place).join("L")}h0`);
+  const x = (second) => (shareOf(span, second) * PLOT_WIDTH).toFixed(1);
+  const y = (point) => (scale.depth(point.cadence) * PLOT_HEIGHT).toFixed(1);
+  const byActivity = new Map();
+  for (const { activity, points, end } of lines) {
+    const left = x(points[0].start);
+    const middles = points.map((point) => `L${x(point.start + point.seconds / 2)} ${y(point)}`).join("");
+    const line = `M${left} ${y(points[0])}${middles}H${x(end)}`;
+    if (!byActivity.has(activity)) byActivity.set(activity, { area: "", line: "" });
+    byActivity.get(activity).line += line;
+    byActivity.get(activity).area += `${line}V${PLOT_HEIGHT}H${left}Z`;
   }
-  return [...outlines].map(([activity, d]) => svg("path", { d, style: { color: activityColour(activity) } }));
+  return [...byActivity].map(([activity, shapes]) =>
+    Object.entries(shapes).map(([kind, d]) =>
+      svg("path", { class: kind, d, style: { color: activityColour(activity) } }),
+    ),
+  );
 }
 
 function targetShade({ low, high, unit }, scale) {

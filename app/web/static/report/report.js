@@ -1,5 +1,5 @@
 // One recording's report. The page shows it, and app/web/report.py joins this folder's modules into a single file:
-// so they import only each other, on one line each, and no two of them use the same top-level name.
+// so they import only each other, and no two of them use the same top-level name.
 
 import { cadenceChart } from "./chart.js";
 import { downloadCsv } from "./csv.js";

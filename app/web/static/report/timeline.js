@@ -26,17 +26,14 @@ export function shareOf(span, second) {
 export function strip(runs, span) {
   const byActivity = new Map();
   for (const { activity, start, end } of runs) {
-    if (!byActivity.has(activity)) byActivity.set(activity, { seconds: 0, stretches: [] });
-    const drawn = byActivity.get(activity);
-    drawn.seconds += end - start;
-    if (drawn.stretches.at(-1)?.[1] === start) drawn.stretches.at(-1)[1] = end;
-    else drawn.stretches.push([start, end]);
+    if (!byActivity.has(activity)) byActivity.set(activity, []);
+    const stretches = byActivity.get(activity);
+    if (stretches.at(-1)?.[1] === start) stretches.at(-1)[1] = end;
+    else stretches.push([start, end]);
   }
   const x = (second) => (shareOf(span, second) * PLOT_WIDTH).toFixed(2);
-  // The rarest on top, where its outline keeps even a short bout visible in a whole day.
-  const paths = [...byActivity]
-    .sort(([, a], [, b]) => b.seconds - a.seconds)
-    .map(([activity, { stretches }]) =>
+  const paths = () =>
+    [...byActivity].map(([activity, stretches]) =>
       svg("path", {
         d: stretches.map(([start, end]) => `M${x(start)} 0H${x(end)}V1H${x(start)}Z`).join(""),
         "data-activity": activity,
@@ -44,7 +41,8 @@ export function strip(runs, span) {
       }),
     );
   const frame = { class: "strip", viewBox: `0 0 ${PLOT_WIDTH} 1`, preserveAspectRatio: "none", "aria-hidden": "true" };
-  return svg("svg", frame, paths);
+  // Outlines underneath keep a short recording visible in a whole day, without painting over its neighbours.
+  return svg("svg", frame, svg("g", { class: "outlines" }, paths()), paths());
 }
 
 export function timeAxis(span) {

@@ -20,7 +20,7 @@ export function headlineFigures(summary, missingS = summary.missing_s) {
   const steps = [
     "Steps",
     count(summary.steps),
-    summary.revolutions > 0 && `and ${count(summary.revolutions)} pedal revolutions`,
+    summary.revolutions > 0 && `and ${count(summary.revolutions)} revolutions`,
   ];
   const isRide = summary.revolutions > summary.steps;
   const peaks = [stepPeak && cadenceText(stepPeak, "spm"), pedalPeak && cadenceText(pedalPeak, "rpm")];
@@ -29,8 +29,8 @@ export function headlineFigures(summary, missingS = summary.missing_s) {
     isRide
       ? ["Pedal revolutions", count(summary.revolutions), summary.steps > 0 && `and ${count(summary.steps)} steps`]
       : steps,
-    ["Active", duration(intensity.moderate + intensity.vigorous), "moderate or vigorous"],
-    ["Peak cadence", peak ?? NO_VALUE, otherPeak ? `and ${otherPeak}, over 10 s` : "over 10 s"],
+    ["Active", duration(intensity.moderate + intensity.vigorous), "moderate or more"],
+    ["Peak cadence", peak ?? NO_VALUE, otherPeak ? `and ${otherPeak}` : "best 10 seconds"],
     ["Recorded", duration(summary.recorded_s), missingS > 0 ? `${duration(missingS)} missing` : "nothing missing"],
   );
 }

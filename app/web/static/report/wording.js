@@ -4,6 +4,7 @@ export const NO_VALUE = "–";
 export const UNIT_NAMES = { spm: "steps a minute", rpm: "revolutions a minute" };
 
 const YEAR_2000_S = 946_684_800;
+const EXACT_UNDER_S = 600;
 const OWN_COLOURS = ["still", "walking", "running", "cycling", "stairs", "vehicle", "unknown"];
 const SPARE_COLOURS = 360;
 const formats = new Map();
@@ -12,23 +13,11 @@ export function count(number) {
   return number.toLocaleString();
 }
 
+/** To the second when short, and otherwise to the minute. */
 export function duration(seconds) {
-  const [hours, minutes, rest] = clockParts(seconds);
-  const parts = hours
-    ? [
-        [hours, "h"],
-        [minutes, "min"],
-      ]
-    : [
-        [minutes, "min"],
-        [rest, "s"],
-      ];
-  return (
-    parts
-      .filter(([amount]) => amount)
-      .map((part) => part.join("\u00a0"))
-      .join(" ") || "0\u00a0s"
-  );
+  const [hours, minutes, rest] = clockParts(seconds < EXACT_UNDER_S ? seconds : Math.round(seconds / 60) * 60);
+  const parts = [hours && `${hours} h`, minutes && `${minutes} min`, rest && `${rest} s`];
+  return (parts.filter(Boolean).join(" ") || "0 s").replaceAll(" ", "\u00a0");
 }
 
 export function stopwatch(seconds) {

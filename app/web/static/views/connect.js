@@ -5,26 +5,16 @@ import { request, userPath } from "../api.js";
 import { card, html } from "../report/dom.js";
 import { heading, userField } from "./parts.js";
 
+const TITLE = "Connect a phone";
+
 // For an operator each request makes a device token, so the answer is kept and asked for only on purpose.
 const linksByUser = new Map();
 let chosenUser = null;
 
 export async function connectView({ refresh }) {
   const { userId } = account;
-  const top = heading("Connect a phone", "Three ways, and none needs code.", userField(refresh));
   const makesToken = account.isOperator && !account.isOpen;
-  if (makesToken && !linksByUser.has(userId) && chosenUser !== userId) {
-    const onclick = () => {
-      chosenUser = account.userId;
-      refresh();
-    };
-    const why = html(
-      "p",
-      {},
-      `The links carry a new device token, which can read and write the data of “${userId}” and nobody else's.`,
-    );
-    return [top, card("Make links for one phone", why, html("button", { class: "primary", onclick }, "Make links"))];
-  }
+  if (makesToken && !linksByUser.has(userId) && chosenUser !== userId) return offer(refresh);
   if (!makesToken || !linksByUser.has(userId)) {
     linksByUser.set(
       userId,
@@ -33,7 +23,7 @@ export async function connectView({ refresh }) {
   }
   const links = linksByUser.get(userId);
   return [
-    top,
+    heading(TITLE, "Choose one of three ways. None needs any code.", userField(refresh)),
     !links.reachable && unreachableNotice(),
     html("div", { class: "ways" }, phyphoxCard(links), browserCard(links), sensorLoggerCard(links)),
     !account.isOpen &&
@@ -46,6 +36,23 @@ export async function connectView({ refresh }) {
       ".",
     ),
   ];
+}
+
+function offer(refresh) {
+  function onsubmit(event) {
+    event.preventDefault();
+    chosenUser = account.userId;
+    refresh();
+  }
+
+  const why = "The links carry a new device token, which can read and write this user's data and nobody else's.";
+  return html(
+    "form",
+    { class: "card narrow", onsubmit },
+    heading(TITLE, why),
+    userField(),
+    html("button", { class: "primary" }, "Make links"),
+  );
 }
 
 function unreachableNotice() {
@@ -89,7 +96,7 @@ function sensorLoggerCard({ sensor_logger_url: url }) {
     "Sensor Logger",
     steps(
       "Switch on Accelerometer, Gravity and Gyroscope.",
-      "In Settings, under Data Streaming, switch on HTTP Push and paste this address.",
+      "In its streaming settings, switch on HTTP Push and paste this address.",
       "Start recording, and watch it under Live.",
     ),
     copyable(url, "Push URL"),

@@ -86,9 +86,7 @@ function weekCard(days, date, today) {
 
 function weekRow(day, isChosen, isToCome) {
   const name = `${dateText(day.date, { weekday: "short" })} ${dateText(day.date, { day: "numeric" })}`;
-  const spoken = day.recorded_s
-    ? `${count(day.steps)} steps, ${duration(day.recorded_s)} recorded`
-    : "nothing recorded";
+  const spoken = day.recorded_s ? ` steps, ${duration(day.recorded_s)} recorded` : " nothing recorded";
   return html(
     "a",
     {
@@ -96,11 +94,10 @@ function weekRow(day, isChosen, isToCome) {
       href: `#days/${day.date}`,
       class: isToCome && "to-come",
       "aria-current": isChosen && "date",
-      "aria-label": `${name}: ${spoken}`,
     },
     html("span", {}, name),
     strip(day.bouts, wholeDay(day)),
-    html("span", {}, day.recorded_s ? count(day.steps) : NO_VALUE),
+    html("span", {}, day.recorded_s ? count(day.steps) : NO_VALUE, html("span", { class: "unseen" }, spoken)),
   );
 }
 
@@ -144,8 +141,9 @@ function dayInFull(day, sessions, nowS) {
 }
 
 function sessionRow(session, zone) {
-  const times = `${timeOfDay(session.start, zone)} to ${timeOfDay(session.end, zone)} · ${duration(session.reading_count)} recorded`;
-  return listRow({ href: `#session/${session.session_id}` }, badge("phone"), sessionName(session), times);
+  const times = `${timeOfDay(session.start, zone)} to ${timeOfDay(session.end, zone)}`;
+  const detail = `${sessionName(session)} · ${duration(session.reading_count)} recorded`;
+  return listRow({ href: `#session/${session.session_id}` }, badge("phone"), times, detail);
 }
 
 function emptyDay({ timezone }, sessions) {

@@ -92,8 +92,8 @@ function openSessions(begin, signal) {
   const list = html("div", {}, html("p", { class: "hint" }, "Looking…"));
 
   function row(session) {
-    const { session_id: id, user_id: userId, latest, updated_at: updatedAt } = session;
-    const title = userId ? `${sessionName(session)} of ${userId}` : sessionName(session);
+    const { session_id: id, latest, updated_at: updatedAt } = session;
+    const title = sessionName(session);
     const idleS = Date.now() / 1000 - updatedAt;
     const facts = [
       latest ? activityName(latest.activity) : "No reading yet",

@@ -35,8 +35,9 @@ export function failure(error, retry) {
   ];
 }
 
-export function sessionName({ source }) {
-  return SOURCE_NAMES[source] ? `${SOURCE_NAMES[source]} session` : "Session";
+export function sessionName({ source, user_id: userId }) {
+  const name = SOURCE_NAMES[source] ? `${SOURCE_NAMES[source]} session` : "Session";
+  return userId && userId !== account.userId ? `${name} of ${userId}` : name;
 }
 
 /** A row of a list: `attributes` make it a link or a button. */
@@ -58,7 +59,7 @@ export function userField(onChange) {
   input.addEventListener("change", () => {
     if (!input.reportValidity()) return;
     account.userId = input.value;
-    onChange();
+    onChange?.();
   });
   return html("label", { class: "field" }, "User", input);
 }

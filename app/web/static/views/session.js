@@ -10,6 +10,6 @@ export async function sessionView({ argument: sessionId }) {
   if (!summary.recorded_s) return heading(sessionName(session), "No whole second was recorded.");
   // An open session goes on growing, and the chart should show what the summary counted.
   const readings = (await readingsOf(sessionId)).slice(0, summary.recorded_s);
-  const title = session.user_id ? `${sessionName(session)} of ${session.user_id}` : sessionName(session);
-  return report({ ...session, readings, summary, warnings: [] }, title, session.timezone ?? undefined);
+
+  return report({ ...session, readings, summary, warnings: [] }, sessionName(session), session.timezone ?? undefined);
 }

@@ -1,0 +1,59 @@
+import os
+import shutil
+from contextlib import ExitStack
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.web.relay import Relay
+
+# Only so that a broken test ends. A busy machine can be slow.
+PATIENCE_MS = 15_000
+
+
+@pytest.fixture(scope="package")
+def browser():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if not chromium:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs Chromium on the PATH (apt install chromium)")
+    expect.set_options(timeout=PATIENCE_MS)
+    with sync_playwright() as playwright:
+        # The name lets a test see the page as a phone on a home network does: without a secure context.
+        rules = "--host-resolver-rules=MAP home.test 127.0.0.1"
+        yield playwright.chromium.launch(
+            executable_path=chromium,
+            args=[rules, "--no-proxy-server", "--disable-gpu", "--disable-software-rasterizer"],
+        )
+
+
+@pytest.fixture
+def open_page(browser):
+    """Opens an address on a phone-sized screen. Any script error or breach of the page's policy fails the test."""
+    errors = []
+
+    def note(message):
+        # Chromium logs each refused request and lost socket, which several tests cause on purpose.
+        if message.type == "error" and not message.text.startswith(("Failed to load resource", "WebSocket connection")):
+            errors.append(message.text)
+
+    with ExitStack() as stack:
+
+        def open_(url, script=None, **options):
+            usual = {"viewport": {"width": 360, "height": 740}, "locale": "en-GB", "timezone_id": "Europe/Amsterdam"}
+            page = stack.enter_context(browser.new_context(**usual | options)).new_page()
+            page.set_default_timeout(PATIENCE_MS)
+            page.on("console", note)
+            page.on("pageerror", lambda error: errors.append(error.stack))
+            if script:
+                page.add_init_script(script)
+            page.goto(url)
+            return page
+
+        yield open_
+    assert errors == []
+
+
+@pytest.fixture
+def relay(service):
+    with Relay(service.port) as running:
+        yield running

@@ -1,0 +1,90 @@
+"""The day and week views."""
+
+from datetime import datetime
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.web.motion import record, simulated_batch
+
+# The 25 hour day on which the clocks went back ends a week.
+MIDNIGHT = datetime.fromisoformat("2025-11-03T00:00-05:00").timestamp()
+
+
+@pytest.fixture(scope="module")
+def link(service):
+    options = {"user_id": "night owl", "timezone": "America/New_York"}
+    record(service, simulated_batch([("running", 40, 168)], MIDNIGHT - 12.5 * 3600), **options)
+    record(service, simulated_batch([("walking", 60, 110)], MIDNIGHT - 30), **options)
+    return f"{service.url}/#token={service.http.post('/v1/users/night owl/tokens').json()['token']}"
+
+
+@pytest.fixture
+def sunday(service, open_page, link):
+    page = open_page(link, viewport={"width": 320, "height": 640})
+    expect(page.locator("#account")).to_contain_text("night owl")
+    page.goto(f"{service.url}/#days/2025-11-02")
+    expect(page.get_by_role("heading", level=1)).to_contain_text("2 November 2025")
+    return page
+
+
+def steps_on(service, date):
+    return service.http.get(f"/v1/users/night owl/days/{date}").json()["steps"]
+
+
+def test_a_day_shows_the_services_totals_in_the_users_own_zone(service, sunday):
+    expect(sunday.get_by_text("In America/New York time")).to_be_visible()
+    expect(sunday.locator(".figures dd").first).to_have_text(str(steps_on(service, "2025-11-02")))
+    expect(sunday.locator(".figures")).to_contain_text("24 h 59 min missing")
+    expect(sunday.locator(".week a")).to_have_count(7)
+    expect(sunday.locator(".week a[aria-current]")).to_contain_text("Sun 2")
+    assert sunday.evaluate("document.documentElement.scrollWidth") <= 320
+
+
+def test_the_timeline_puts_each_activity_at_its_time_in_its_own_colour(sunday):
+    drawn = """activity => {
+        const path = document.querySelector(`.week [aria-current] .strip > [data-activity=${activity}]`);
+        return [path.getBBox().x, getComputedStyle(path).fill];
+    }"""
+    (run_x, run_colour), (walk_x, walk_colour) = (sunday.evaluate(drawn, name) for name in ("running", "walking"))
+    assert (run_x, walk_x) == pytest.approx((500, 1000), abs=1)
+    assert run_colour != walk_colour
+    timeline = sunday.get_by_role("slider", name="Activity over the day")
+    timeline.press("End")
+    assert timeline.get_attribute("aria-valuetext").startswith("23:59 · Walking")
+    timeline.press("PageDown")
+    assert timeline.get_attribute("aria-valuetext").endswith("Not recorded")
+
+
+def test_the_keyboard_moves_through_weeks_and_keeps_its_place(service, sunday):
+    sunday.get_by_role("link", name="Next week").press("Enter")
+    expect(sunday.get_by_role("heading", name="Nothing was recorded on this day")).to_be_visible()
+    expect(sunday.get_by_role("link", name="Next week")).to_be_focused()
+    sunday.get_by_role("link", name="Go to the latest day").press("Enter")
+    expect(sunday.get_by_role("heading", level=1)).to_contain_text("3 November 2025")
+    expect(sunday.locator(".figures dd").first).to_have_text(str(steps_on(service, "2025-11-03")))
+    sunday.get_by_role("link", name="23:59 to 00:00").press("Enter")
+    expect(sunday.get_by_role("heading", name="Session", exact=True)).to_be_focused()
+
+
+@pytest.mark.parametrize(
+    ("address", "text"),
+    [
+        ("days/2025-02-31", "Today, in"),
+        ("session/unheard-of", "The session is unknown"),
+        ("nowhere", "See your cadence"),
+    ],
+)
+def test_a_mistyped_address_leads_somewhere(service, open_page, address, text):
+    expect(open_page(f"{service.url}/#{address}").get_by_text(text)).to_be_visible()
+
+
+def test_a_view_that_could_not_load_can_be_tried_again(open_page, relay):
+    page = open_page(relay.url)
+    expect(page.get_by_role("button", name="Use this phone")).to_be_visible()
+    relay.go_down()
+    page.get_by_role("link", name="Days").click()
+    expect(page.get_by_role("alert")).to_contain_text("cannot be reached")
+    relay.is_down = False
+    page.get_by_role("button", name="Try again").click()
+    expect(page.get_by_role("heading", name="The week")).to_be_visible()

@@ -1,0 +1,82 @@
+"""Watching a session, and the simulated workout."""
+
+from playwright.sync_api import expect
+
+from tests.web.motion import open_session, part, simulated_batch
+
+WORKOUT = simulated_batch([("walking", 20, 110), ("running", 20, 170), ("cycling", 20, 85)], 1_790_000_000)
+
+
+def watch(page, user):
+    page.get_by_role("button", name=f"Session of {user}").click()
+    expect(page.locator(".status")).to_have_text("Live")
+
+
+def test_a_viewer_follows_a_session_through_an_outage_to_its_report(service, open_page, relay):
+    session = open_session(service, user_id="watched")
+    service.http.post(f"{session}/samples", json=part(WORKOUT, 0, 18))
+    page = open_page(relay.url)
+    watch(page, "watched")
+    expect(page.locator(".activity")).to_have_text("Walking")
+
+    page.get_by_label("Lowest target cadence").fill("150")
+    expect(page.locator(".side")).to_have_text("Below target")
+    service.http.post(f"{session}/samples", json=part(WORKOUT, 18, 38))
+    expect(page.get_by_role("status").last).to_have_text("Running, On target")
+
+    relay.go_down()
+    expect(page.locator(".status")).to_have_text("Reconnecting…")
+    service.http.post(f"{session}/samples", json=part(WORKOUT, 38, 60))
+    relay.is_down = False
+    expect(page.locator(".cadence")).to_contain_text("revolutions a minute")
+    summary = service.http.get(f"{session}/summary").json()
+    totals = [f"0:{summary['recorded_s']}", str(summary["steps"]), str(summary["revolutions"])]
+    expect(page.locator(".now dd")).to_have_text(totals)
+
+    service.http.post(f"{session}/close")
+    expect(page.get_by_role("button", name="Download CSV")).to_be_visible()
+
+
+def test_a_viewer_is_told_when_the_session_is_erased(service, open_page):
+    session = open_session(service, user_id="erased")
+    page = open_page(service.url)
+    watch(page, "erased")
+    service.http.delete(session)
+    expect(page.get_by_role("alert")).to_contain_text("was erased")
+
+
+def test_to_stop_watching_leaves_the_session_open(service, open_page):
+    session = open_session(service, user_id="left")
+    page = open_page(service.url)
+    watch(page, "left")
+    page.get_by_role("button", name="Stop watching").click()
+    expect(page.get_by_role("button", name="Session of left")).to_be_visible()
+    assert service.http.get(session).json()["state"] == "open"
+
+
+def test_a_user_id_stays_text(service, open_page):
+    user = "<img src=x onerror=alert(1)>/\"'&#?"
+    session = open_session(service, user_id=user)
+    service.http.post(f"{session}/samples", json=part(WORKOUT, 0, 10))
+    page = open_page(service.url)
+    page.get_by_role("button", name="Session of <img").click()
+    expect(page.get_by_role("heading", level=1)).to_have_text(f"Session of {user}")
+    page.goto(f"{service.url}/#days/2026-09-21")
+    page.get_by_label("User").fill(user)
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("row", name="Walking").first).to_be_visible()
+    expect(page.locator("main img")).to_have_count(0)
+
+
+def test_the_simulated_workout_says_so_and_stores_nothing(service, open_page):
+    token = service.http.post("/v1/users/simulator/tokens").json()["token"]
+    page = open_page(f"{service.url}/#token={token}")
+    page.clock.install()
+    page.get_by_role("button", name="Play the simulated workout").click()
+    expect(page.locator(".status")).to_have_text("Simulated")
+    page.clock.run_for(15_000)
+    expect(page.locator(".legend")).to_contain_text("Running")
+    page.clock.run_for(30_000)
+    expect(page.get_by_role("row", name="Cycling").first).to_be_visible()
+    expect(page.get_by_role("heading", level=1)).to_have_text("Simulated workout")
+    assert service.http.get("/v1/users/simulator/sessions").json() == {"sessions": []}
