@@ -1,0 +1,1 @@
+"""Five published systems, as recipes over shared parts."""

@@ -1,0 +1,49 @@
+"""Fitting methods on folds, without doing twice what they have in common."""
+
+from typing import Any
+
+import joblib
+import numpy as np
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline, make_pipeline
+
+from training.studies.steps import Step
+from training.studies.windows import Windows
+
+# Any scikit-learn estimator that takes `Windows`. Usually a pipeline.
+Method = Any
+
+
+def parts_of(method: Method) -> list[Method]:
+    if isinstance(method, Pipeline):
+        return [part for _, step in method.steps for part in parts_of(step)]
+    return [method]
+
+
+class Fitter:
+    """Fits methods on rows of one set of windows. Methods that start alike share those fitted steps."""
+
+    def __init__(self, windows: Windows, target: np.ndarray) -> None:
+        self.windows, self.target = windows, target
+        self._for_all_folds: dict[str, tuple[Method, Windows]] = {}
+        self._for_this_fold: dict[str, tuple[Method, Windows]] = {}
+        self._train = np.empty(0, int)
+
+    def fit(self, method: Method, train: np.ndarray) -> Method:
+        """A fitted copy of the method, which has learnt from the `train` rows and no others."""
+        if not np.array_equal(train, self._train):
+            self._train, self._for_this_fold = train, {}
+        return self._fit(parts_of(method), self.windows, "", self._for_all_folds)
+
+    def _fit(self, parts: list[Method], windows: Windows, key: str, kept: dict[str, tuple[Method, Windows]]) -> Method:
+        first, train = parts[0], self._train
+        if len(parts) == 1 or not isinstance(first, Step):
+            return clone(make_pipeline(*parts) if len(parts) > 1 else first).fit(windows[train], self.target[train])
+        if first.learns:
+            kept = self._for_this_fold
+        key += joblib.hash(clone(first))
+        if key not in kept:
+            fitted = clone(first).fit(windows[train], self.target[train])
+            kept[key] = fitted, fitted.transform(windows)
+        fitted, windows = kept[key]
+        return make_pipeline(fitted, *parts_of(self._fit(parts[1:], windows, key, kept)))

@@ -1,0 +1,22 @@
+"""Methods that several recipes share."""
+
+from sklearn.pipeline import make_pipeline
+
+from training.studies.architectures import Dense
+from training.studies.channels import Magnitudes, Sensors
+from training.studies.cleaning import ForwardFill
+from training.studies.features import Features
+from training.studies.fitting import Method
+from training.studies.learners import NetworkClassifier
+
+BROAD_FEATURES = (
+    *("mean", "quantiles", "log_spread", "log_variance", "log_jerk", "skew", "log_kurtosis", "slope"),
+    *("bands", "spectral_centroid", "spectral_entropy", "dominant_frequency", "autocorrelation", "correlation"),
+)
+
+
+def ours(epochs: int = 15, only: tuple[str, ...] = ()) -> Method:
+    """Some 45 features for each channel, into one hidden layer. `only` names the channels to keep."""
+    network = NetworkClassifier(Dense((256,), 0.3), epochs, 128, 8e-3, weight_decay=0.2, label_smoothing=0.1)
+    kept = [Sensors(only)] if only else []
+    return make_pipeline(ForwardFill(), Magnitudes(), *kept, Features(BROAD_FEATURES), network)

@@ -1,0 +1,84 @@
+"""A 2022 report on PAMAP2: features chosen by clustering, and clusters that vote."""
+
+from pathlib import Path
+
+import numpy as np
+from sklearn.decomposition import PCA
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from training.datasets.pamap2 import EXTRA_COLUMNS, PLACEMENTS, PROTOCOL_ACTIVITIES
+from training.studies import splits
+from training.studies.cleaning import ForwardFill
+from training.studies.clusters import ClusterPrecision, ClusterVote
+from training.studies.features import Features
+from training.studies.methods import ours
+from training.studies.plots import time_in_activities
+from training.studies.recordings import MOTION_CHANNELS, dataset_entries, has_dataset, load, relabelled, worn_together
+from training.studies.statistics import bouts, chest_when_lying, heart_rate_by_intensity
+from training.studies.study import Experiment, Size, Study, ablation
+from training.studies.windows import cut
+
+SUMMARY = Features(("mean", "median", "variance", "spectral_centroid"))
+STAND_IN_PLACEMENTS = {"right_arm": "wrist", "torso": "chest", "right_leg": "thigh"}
+STAND_IN_NOTE = (
+    "PAMAP2 is not in the data folder. DSADS stands in for it, and Wrist PPG During Exercise for its heart rate, "
+    "so the published figures are not comparable with these."
+)
+
+
+def build(data: Path, size: Size) -> Study:
+    is_real = has_dataset(data, "pamap2") or not has_dataset(data, "dsads")
+    if is_real:
+        entries = [e for e in dataset_entries(data, "pamap2") if e.subject != "s109" and "protocol" in e.path.stem]
+        placements, names = {name: name for name in PLACEMENTS}, {name: name for name in PROTOCOL_ACTIVITIES}
+        # Every unit's file has a copy of the heart rate, and the model needs one.
+        extras = {place: EXTRA_COLUMNS + ("heart_rate",) * (place == "chest") for place in PLACEMENTS}
+        units = [load(entry, entry.rate_hz, MOTION_CHANNELS + extras[entry.placement]) for entry in entries]
+        hearts = [entry for entry in entries if entry.placement == "chest"]
+    else:
+        entries = dataset_entries(data, "dsads")
+        placements, names = STAND_IN_PLACEMENTS, {name: name for entry in entries for name in entry.activities}
+        units = [load(entry, entry.rate_hz) for entry in entries]
+        hearts = dataset_entries(data, "wrist-ppg-exercise") if has_dataset(data, "wrist-ppg-exercise") else []
+    units = relabelled(units, names)
+    wrist = relabelled((load(entry, entry.rate_hz) for entry in entries if entry.placement == "wrist"), names)
+    every_second, most = 1 - 1 / 2.56, size.pick(2000, None, None)
+    windows = cut(worn_together(units, placements), 2.56, every_second).thinned(most)
+
+    validation, test = ([name for name in set(windows.subject) if name[-1] in digits] for digits in ("26", "78"))
+    protocols = [
+        splits.named_subjects("validation people", validation, unused=test),
+        splits.named_subjects("test people", test, unused=validation),
+    ]
+    summary = make_pipeline(ForwardFill(), SUMMARY)
+    vote = ClusterVote(size.pick((52,), tuple(range(12, 101, 8)), tuple(range(12, 101))))
+    logistic = make_pipeline(summary, StandardScaler(), PCA(0.99), LogisticRegression(max_iter=2000))
+    best = ours(size.pick(5, 15, 15))
+    methods = {
+        "cluster vote": make_pipeline(summary, ClusterPrecision(per_activity=4), StandardScaler(), vote),
+        "PCA and logistic regression": logistic,
+        "ours": best,
+    }
+    published = {"cluster vote": "validation 0.719, test 0.615", "PCA and logistic regression": "validation 0.654"}
+    is_lying = np.where(windows.activity == "lying", "lying", "other")
+    lying = {"PCA and logistic regression": logistic, "ours": best}
+    by_placement = ablation("ours", best, [(place,) for place in placements.values()])
+    return Study(
+        "PAMAP2: clusters that vote (a 2022 report)",
+        ["The published figures are accuracies, except for lying."] + [STAND_IN_NOTE] * (not is_real),
+        Experiment("Wrist alone", cut(wrist, 2.56, every_second).thinned(most), methods, protocols),
+        [
+            Experiment("Three units", windows, methods, protocols, published),
+            Experiment("Placements", windows, by_placement, protocols[1:]),
+            Experiment("Lying", windows, lying, protocols[1:], {"PCA and logistic regression": "F1 0.98"}, is_lying),
+        ],
+        [
+            time_in_activities,
+            lambda _: chest_when_lying(bouts([unit for unit in units if unit.entries[0].placement == "chest"])),
+            lambda _: heart_rate_by_intensity(
+                bouts([load(entry, entry.rate_hz, (*MOTION_CHANNELS, "heart_rate")) for entry in hearts])
+            ),
+        ],
+    )

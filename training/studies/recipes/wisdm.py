@@ -1,0 +1,117 @@
+"""Oluwalade and others, 2021: fifteen activities from a watch or a phone, and a forecast of eating."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from sklearn.pipeline import make_pipeline
+
+from training.datasets.corpus import ACCEL_COLUMNS
+from training.studies import splits
+from training.studies.architectures import Cnn, CnnLstm, Recurrent
+from training.studies.channels import Sensors
+from training.studies.cleaning import ForwardFill
+from training.studies.features import Features
+from training.studies.forecasting import TESTED_S, Forecaster, Repeat, last_seconds, past_and_future
+from training.studies.learners import NetworkClassifier
+from training.studies.methods import ours
+from training.studies.plots import precision_by_group
+from training.studies.recordings import Recording, dataset_entries, dataset_folder, has_dataset, load, relabelled
+from training.studies.scoring import forecast_error
+from training.studies.statistics import bouts, phone_against_watch
+from training.studies.study import Experiment, Size, Study, ablation
+from training.studies.windows import cut, from_feature_table
+
+GROUPS = {
+    "not by hand": ("walking", "running", "stairs", "sitting", "standing", "kicking"),
+    "by hand": ("dribbling", "catch", "typing", "writing", "clapping", "teeth", "folding"),
+    "eating and drinking": ("eating", "drinking"),
+}
+NAMES = {name: name for group in GROUPS.values() for name in group}
+NAMES |= dict.fromkeys(("soup", "chips", "pasta", "sandwich"), "eating")
+SUMMARY = Features(("bins", "mean", "std", "variance", "absolute_difference", "peak_interval"))
+PUBLISHED = {
+    "watch": ("0.849", "0.848", "0.843", "0.825", "0.687 (their best)", "0.774 (their best)"),
+    "phone": ("0.796", "0.773", "0.814", "0.756", "0.432 (their best)", "0.743 (their best)"),
+}
+
+
+def build(data: Path, size: Size) -> Study:
+    width, epochs, rate = size.pick((16, 2, 1e-2), (32, 12, 1e-2), (128, 100, 1e-3))
+    architectures = {
+        "CNN": Cnn((width, width), kernel=10),
+        "BiLSTM": Recurrent(width, bidirectional=True, head=(64,)),
+        "ConvLSTM": CnnLstm((width,), kernel=4, width=width, dropout=0.1, head=(64,)),
+        "LSTM": Recurrent(width, head=(64,)),
+    }
+    networks = {name: NetworkClassifier(shape, epochs, learning_rate=rate) for name, shape in architectures.items()}
+    theirs = {name: make_pipeline(ForwardFill(), SUMMARY, network) for name, network in networks.items()}
+    methods = {f"{name}, accel": make_pipeline(Sensors(("accel",)), method) for name, method in theirs.items()}
+    methods |= ablation("CNN", theirs["CNN"], [("gyro",), ("accel", "gyro")])
+    best = ours(size.pick(5, 15, 15))
+    methods |= ablation("ours", best, [("accel",), ("gyro",), ("accel", "gyro")])
+
+    devices = ["watch", "phone"] if has_dataset(data, "wisdm-phone") else ["watch"]
+    entries = {device: dataset_entries(data, f"wisdm-{device}") for device in devices}
+    people = sorted({entry.subject for listed in entries.values() for entry in listed})
+    # By number, so that the same people are held out whichever part of the data set is at hand.
+    held_out = splits.named_subjects("people held out", [name for name in people if int(name[1:]) % 4 == 3])
+    protocols = [splits.shuffled(0.1, unused_share=0.1), held_out]
+    recordings = {d: relabelled((load(e, 20) for e in entries[d][:: size.pick(5, 1, 1)]), NAMES) for d in devices}
+    experiments = []
+    for device in devices:
+        windows = cut(recordings[device], 10).thinned(size.pick(1200, None, None))
+        published = dict(zip(methods, PUBLISHED[device], strict=False))
+        experiments.append(Experiment(device.capitalize(), windows, methods, protocols, published))
+        if (path := dataset_folder(data, f"wisdm-{device}") / "features" / "accel.parquet").is_file():
+            table = from_feature_table(path, 10, NAMES).thinned(size.pick(1200, None, None))
+            published = dict(zip(networks, PUBLISHED[device], strict=False))
+            experiments.append(Experiment(f"The {device}'s own feature table", table, networks, protocols, published))
+    watch = experiments[0]
+    if size is not Size.QUICK:
+        everyone = [splits.by_subject(5)]
+        experiments.append(Experiment("Watch, everyone tested", watch.windows, {"ours, accel + gyro": best}, everyone))
+    return Study(
+        "WISDM: phone and watch (Oluwalade and others, 2021)",
+        [
+            "The published figures are macro F1 on 51 people. Those held out here have numbers 1603, 1607, 1611 and so on."
+        ],
+        watch,
+        [*experiments[1:], *_forecasts(recordings["watch"], held_out, size)],
+        [
+            partial(precision_by_group, groups=GROUPS),
+            lambda _: phone_against_watch(bouts([one for listed in recordings.values() for one in listed])),
+        ],
+    )
+
+
+def _forecasts(recordings: list[Recording], held_out: splits.Split, size: Size) -> Iterator[Experiment]:
+    meals = [
+        replace(recording, channels=ACCEL_COLUMNS, values=recording.values[:3])
+        for recording in recordings
+        if set(recording.activity) <= {"eating", "drinking"} and len(recording.activity) >= 3 * TESTED_S * 20
+    ]
+    gru = Recurrent(size.pick(16, 32, 128), gru=True)
+    for title, past, ahead, stride in (("one sample", 20, 1, 1), (f"{TESTED_S} s", 600, 600, 20)) if meals else ():
+        # Counted back from the end, so that each recording's last window forecasts exactly its last seconds.
+        hop = min(past + ahead, 100)
+        trimmed = [_last(meal, len(meal.activity) - (len(meal.activity) - past - ahead) % hop) for meal in meals]
+        windows, future = past_and_future(cut(trimmed, (past + ahead) / 20, 1 - hop / (past + ahead)), ahead)
+        forecaster = Forecaster(gru, size.pick(1, 5, 50), batch=128, stride=stride)
+        yield Experiment(
+            f"Forecast of eating and drinking, {title} ahead",
+            windows,
+            {"GRU": forecaster, "last value": Repeat(1), "mean": Repeat()},
+            [last_seconds(), last_seconds(held_out)],
+            {"GRU": "0.064 / 0.0044 / 32.6 / 15.3"},
+            future,
+            forecast_error,
+        )
+
+
+def _last(recording: Recording, points: int) -> Recording:
+    kept = slice(-points, None)
+    return replace(
+        recording, values=recording.values[:, kept], activity=recording.activity[kept], cadence=recording.cadence[kept]
+    )

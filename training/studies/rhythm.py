@@ -1,0 +1,52 @@
+"""Cadence read from a spectrum."""
+
+from typing import Self
+
+import numpy as np
+from scipy.signal import periodogram
+from sklearn.ensemble import ExtraTreesClassifier
+
+from training.datasets.corpus import ACCEL_COLUMNS, GYRO_COLUMNS
+from training.studies.features import Features
+from training.studies.steps import Part
+from training.studies.windows import Windows
+
+
+def peak_per_minute(values: np.ndarray, rate_hz: float, band_hz: tuple[float, float], padding: int) -> np.ndarray:
+    """The strongest frequency in the band, over all channels together. Padding gives a finer grid to find it on."""
+    taper = "hann" if padding > 1 else "boxcar"
+    frequencies_hz, power = periodogram(values, rate_hz, taper, nfft=padding * values.shape[2])
+    in_band = (frequencies_hz >= band_hz[0]) & (frequencies_hz <= band_hz[1])
+    return np.asarray(60 * frequencies_hz[in_band][power.sum(axis=1)[:, in_band].argmax(axis=1)])
+
+
+class FftPeak(Part):
+    """The strongest frequency in the size of the acceleration. It learns nothing."""
+
+    band_hz: tuple[float, float] = (0.4, 3.5)
+
+    def fit(self, windows: Windows, target: np.ndarray) -> Self:
+        self.accel_ = [windows.channels.index(name) for name in ACCEL_COLUMNS]
+        return self
+
+    def predict(self, windows: Windows) -> np.ndarray:
+        size = np.linalg.norm(windows.values[:, self.accel_], axis=1, keepdims=True)
+        return peak_per_minute(size, windows.rate_hz, self.band_hz, padding=1)
+
+
+class ThighSwing(Part):
+    """The rate at which the thigh swings, doubled on foot, where a swing is two steps. Trees tell which applies."""
+
+    band_hz: tuple[float, float] = (0.4, 1.6)
+
+    def fit(self, windows: Windows, target: np.ndarray) -> Self:
+        self.gyro_ = [windows.channels.index(name) for name in GYRO_COLUMNS]
+        self.features_ = Features(("mean", "log_variance", "log_jerk")).fit(windows)
+        self.trees_ = ExtraTreesClassifier(50, random_state=0)
+        self.trees_.fit(self.features_.transform(windows), windows.activity != "cycling")
+        return self
+
+    def predict(self, windows: Windows) -> np.ndarray:
+        is_on_foot = self.trees_.predict(self.features_.transform(windows))
+        swings = peak_per_minute(windows.values[:, self.gyro_], windows.rate_hz, self.band_hz, padding=16)
+        return np.where(is_on_foot, 2 * swings, swings)
