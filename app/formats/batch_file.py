@@ -5,11 +5,14 @@ from typing import Literal
 import msgspec
 
 from app.formats.batch import read_batch
+from app.formats.containers import Source, joined
 from app.formats.json_body import decode_json
+from app.formats.long_batch import stream_batch
 from app.formats.packed import MAGIC, unpack_batch
 from app.formats.recordings.conversion import READ_AS_DEGREES, READ_AS_G, require_plausible
 from app.formats.recordings.recognition import AccelSizes, is_too_fast_for_radians
 from app.formats.recordings.recording import Recording
+from app.formats.text import text_chunks
 from app.motion.problems import Notice
 from app.motion.samples import Samples
 from app.motion.units import ACCEL_SCALES, AccelUnit, GyroUnit, in_standard_units
@@ -27,11 +30,9 @@ class _Options(msgspec.Struct):
 _OPTIONS = msgspec.json.Decoder(_Options)
 
 
-def read_batch_file(data: bytes, accel_unit: AccelUnit | None, gyro_unit: GyroUnit | None) -> Recording:
+def read_batch_file(source: Source, accel_unit: AccelUnit | None, gyro_unit: GyroUnit | None) -> Recording:
     """A batch is m/s² and rad/s by definition, so only values that cannot be are taken for g or deg/s."""
-    is_packed = data[: len(MAGIC)] == MAGIC
-    given = (unpack_batch(data) if is_packed else read_batch(data)).samples
-    options = _Options() if is_packed else decode_json(_OPTIONS, data)
+    given, options = _samples_and_options(source)
     accel_unit, gyro_unit = accel_unit or options.accel_unit, gyro_unit or options.gyro_unit
     # As in a session, so that both give the same readings.
     samples = Samples(given.accel.rising(), given.gyro.rising())
@@ -46,3 +47,14 @@ def read_batch_file(data: bytes, accel_unit: AccelUnit | None, gyro_unit: GyroUn
         notices.append(READ_AS_DEGREES)
     samples = in_standard_units(samples, accel_unit or "m/s2", gyro_unit or "rad/s")
     return Recording(samples, notices, options.model, int(options.window_s) if options.window_s else None)
+
+
+def _samples_and_options(source: Source) -> tuple[Samples, _Options]:
+    if source.start(len(MAGIC)) == MAGIC:
+        return unpack_batch(joined(source.chunks())).samples, _Options()
+    if streamed := stream_batch(text_chunks(source)):
+        samples, document = streamed
+    else:
+        document = joined(text_chunks(source))
+        samples = read_batch(document).samples
+    return samples, decode_json(_OPTIONS, document)

@@ -5,14 +5,14 @@ import io
 import os
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from app.formats.limits import Budget
+from app.formats.limits import Allowance, Budget
 from app.formats.tables.workbook import sheets_as_text
 from app.motion.problems import InputError, TooLargeError
 
@@ -58,11 +58,15 @@ class Source:
     def start(self, size: int) -> bytes:
         return next(self.chunks(size), b"")
 
-    def read(self) -> bytes:
-        # Unlike joining the chunks, this never holds the content twice.
-        whole = io.BytesIO()
-        whole.writelines(self.chunks())
-        return whole.getvalue()
+
+def joined(chunks: Iterable[bytes], allowance: Allowance | None = None) -> bytes:
+    """Unlike bytes.join, this never holds the content twice."""
+    whole = io.BytesIO()
+    for chunk in chunks:
+        if allowance:
+            allowance.spend(len(chunk))
+        whole.write(chunk)
+    return whole.getvalue()
 
 
 def sources_in_folder(folder: Path, budget: Budget) -> Iterator[Source]:
@@ -91,7 +95,7 @@ def unpacked(source: Source, budget: Budget, stack: ExitStack, depth: int = 0) -
         yield from unpacked(_gunzipped(source, budget, stack), budget, stack, depth + 1)
     else:
         # A zip is read from its end, and seeking there inside another archive would inflate it again and again.
-        archive = _open_zip(Source.of_bytes(source.path, source.read()) if depth else source, stack)
+        archive = _open_zip(Source.of_bytes(source.path, joined(source.chunks())) if depth else source, stack)
         budget.unpacked.spend(sum(member.file_size for member in archive.infolist()))
         if _WORKBOOK_PARTS.intersection(archive.namelist()):
             yield from _sheets(source, budget)
@@ -142,7 +146,7 @@ def _gunzipped(source: Source, budget: Budget, stack: ExitStack) -> Source:
 
 
 def _sheets(source: Source, budget: Budget) -> Iterator[Source]:
-    for name, text in sheets_as_text(source.read(), budget.limits.unpacked_bytes):
+    for name, text in sheets_as_text(joined(source.chunks()), budget.limits.unpacked_bytes):
         budget.files.spend(1)
         # The workbook's own name may be all that says which sensor a sheet holds.
         label = source.path.stem if name.rstrip("0123456789 ").lower() == "sheet" else name

@@ -1,13 +1,12 @@
 """A recording from a file, a folder or an upload. The content says what kind it is; see docs/files.md."""
 
-import io
 import re
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path, PurePosixPath
 
 from app.formats.batch_file import read_batch_file
-from app.formats.containers import Source, sources_in_folder, unpacked
+from app.formats.containers import Source, joined, sources_in_folder, unpacked
 from app.formats.limits import CLI_LIMITS, Budget, FileLimits
 from app.formats.packed import MAGIC
 from app.formats.phyphox_export import ExperimentClock
@@ -25,6 +24,7 @@ __all__ = ["CLI_LIMITS", "FileLimits", "Recording", "read_bytes", "read_path"]
 _JSON_OBJECT = re.compile(rb"\s*\{")
 # A title such as [Data] may stand above a table.
 _JSON_ARRAY = re.compile(rb'\s*\[\s*[-\[\]{"\d]')
+_JSON_WITHIN = re.compile(rb'\{\s*"\w+"\s*:')
 _CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _KINDS = "a phyphox or Sensor Logger export, a CSV file or spreadsheet, or a batch in JSON"
 
@@ -41,7 +41,7 @@ def read_path(
         budget.upload.spend(path.stat().st_size)
         if not path.is_file():
             # A pipe can be read only once, and has no size until then.
-            source = Source.of_bytes(source.path, _joined(source.chunks(), budget))
+            source = Source.of_bytes(source.path, joined(source.chunks(), budget.upload))
         return _read([source], budget, accel_unit, gyro_unit)
     except OSError as error:
         raise InputError("unreadable_file", f"The file cannot be read: {error.strerror}.", "file") from None
@@ -90,9 +90,7 @@ def _read(
         if len(batches) > 1:
             raise InputError("several_recordings", "There are several JSON files here. Give one at a time.", "file")
         if batches:
-            (source,) = batches
-            data = source.read() if source.start(len(MAGIC)) == MAGIC else _joined(text_chunks(source))
-            return read_batch_file(data, accel_unit, gyro_unit)
+            return read_batch_file(batches[0], accel_unit, gyro_unit)
         raise refusals[0] if refusals else _no_acceleration(channels)
 
 
@@ -109,17 +107,10 @@ def _channels(source: Source, start: bytes, budget: Budget, is_alone: bool) -> l
         raise InputError("empty_file", "The file is empty.", "file")
     if is_binary:
         raise InputError("unsupported_format", f"This kind of file cannot be read. Give {_KINDS}.", "file")
+    if _JSON_WITHIN.search(start[:1024]):
+        raise InputError("malformed_json", "The JSON is malformed: something else comes before it.", "file")
     message = f"No header with columns such as time, acc_x, acc_y and acc_z was found. Give {_KINDS}."
     raise InputError("unsupported_format", message, "file")
-
-
-def _joined(chunks: Iterable[bytes], budget: Budget | None = None) -> bytes:
-    whole = io.BytesIO()
-    for chunk in chunks:
-        if budget:
-            budget.upload.spend(len(chunk))
-        whole.write(chunk)
-    return whole.getvalue()
 
 
 def _no_acceleration(channels: list[Channel]) -> InputError:

@@ -5,8 +5,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
-from itertools import groupby
-from operator import attrgetter
 
 import msgspec
 import numpy as np
@@ -51,7 +49,7 @@ _OBJECTS = msgspec.json.Decoder(list[dict[str, object]])
 
 
 def is_sensor_logger_table(layout: Layout) -> bool:
-    return any(name.words == ("elapsed",) for name in layout.names) and len(layout.names) > 4
+    return any(heading.strip().lower() == "seconds_elapsed" for heading in layout.headings)
 
 
 def with_known_units(channel: Channel) -> Channel:
@@ -66,15 +64,15 @@ def json_channels(source: Source, budget: Budget) -> list[Channel]:
     parts: dict[str, _Parts] = defaultdict(list)
     for entries in _entry_blocks(source):
         budget.rows.spend(len(entries))
-        entries.sort(key=attrgetter("sensor"))
-        for name, group in groupby(entries, attrgetter("sensor")):
-            if name.lower() in _SENSORS:
-                parts[name.lower()].append(_arrays(list(group)))
+        names = {entry.sensor for entry in entries}
+        for name in filter(_SENSORS.__contains__, {name.lower() for name in names}):
+            own = entries if len(names) == 1 else [entry for entry in entries if entry.sensor.lower() == name]
+            parts[name].append(_arrays(own))
     return [
         with_known_units(
             Channel(_SENSORS[name], source.path, cache(partial(_load, part)), is_uncalibrated="uncalibrated" in name)
         )
-        for name, part in parts.items()
+        for name, part in sorted(parts.items())
     ]
 
 

@@ -57,14 +57,14 @@ class AccelSizes:
 
     @property
     def is_too_strong_for_g(self) -> bool:
-        """For acceleration without gravity, which even sprinting does not keep at 2.5 g."""
-        return bool(np.quantile(self.roots, 0.9) > 2.5)
+        """Even sprinting does not keep up 2.5 g without gravity, or 4 g with it."""
+        may_have_gravity = np.median(self.means) > 0.35 * np.median(self.roots)
+        return bool(np.quantile(self.roots, 0.9) > (4 if may_have_gravity else 2.5))
 
-    def is_gravity_alone(self, is_named_so: bool) -> bool:
-        """A fused gravity vector turns but keeps its length, which no real accelerometer's output does."""
-        if self.unit_by_gravity() is None:
-            return False
-        return self.size_spread < 0.1 if is_named_so else self.size_spread < min(1e-4, self.vector_spread / 20)
+    def is_gravity_alone(self, is_named_so: bool = False, has_company: bool = False) -> bool:
+        """Gravity turns but keeps its length. Less proof will do given its name, or other kinds of acceleration."""
+        most_spread = 0.1 if is_named_so else min(2e-3 if has_company else 1e-5, self.vector_spread / 20)
+        return self.unit_by_gravity() is not None and self.size_spread < most_spread
 
 
 def is_too_fast_for_radians(gyro: Stream) -> bool:

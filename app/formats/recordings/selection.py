@@ -10,7 +10,15 @@ from app.formats.recordings.conversion import accel_scale, gyro_scale, scaled
 from app.formats.recordings.recognition import AccelSizes
 from app.formats.recordings.timing import typical_interval
 from app.motion.problems import InputError, Notice
-from app.motion.samples import MIN_RATE_HZ, NO_STREAM, US_PER_S, Samples, Stream, require_usable_rate
+from app.motion.samples import (
+    EARLIEST_UNIX_TIME_US,
+    MIN_RATE_HZ,
+    NO_STREAM,
+    US_PER_S,
+    Samples,
+    Stream,
+    require_usable_rate,
+)
 from app.motion.units import NO_GRAVITY, AccelUnit, GyroUnit
 
 _PREFERENCE = (Sensor.TOTAL, Sensor.ACCEL, Sensor.LINEAR, Sensor.GRAVITY, Sensor.UNNAMED, Sensor.GYRO)
@@ -35,23 +43,26 @@ def select(
         if option := selection.best_option():
             accel = selection.accel(option)
             gyro = selection.gyro(option.channel, accel.stream, gyro_unit)
-            return Samples(accel.stream, gyro.stream), accel.notices + gyro.notices
+            return Samples(accel.stream, gyro.stream), list(
+                {n.code: n for n in (*gyro.notices, *accel.notices)}.values()
+            )
     return None
 
 
 class _Selection:
     def __init__(self, channels: list[Channel], accel_unit: AccelUnit | None) -> None:
         channels = sorted(channels, key=_rank)
-        self._accels = [channel for channel in channels if channel.sensor is not Sensor.GYRO]
+        unnamed = [channel for channel in channels if channel.sensor is Sensor.UNNAMED]
+        self._accels = [c for c in channels if c.sensor not in (Sensor.GYRO, Sensor.UNNAMED)] or unnamed
         self._gyros = [channel for channel in channels if channel.sensor is Sensor.GYRO]
         self._accel_unit = accel_unit
         self._content = cache(self._measure)
 
     def best_option(self) -> _Option | None:
         """The first that covers the recording, because an app may stop writing one sensor and go on with others."""
-        if len({channel.path.parent for channel in self._accels if channel.sensor is not Sensor.UNNAMED}) > 1:
+        if len({channel.path.parent for channel in self._accels}) > 1:
             raise _several_recordings()
-        gyro_s = _usable_s(self._gyros[0].load().stream) if len(self._gyros) else 0
+        gyro_s = _usable_s(self._gyros[0].load().stream) if self._gyros else 0
         options = []
         for option in self._options():
             options.append(option)
@@ -87,9 +98,11 @@ class _Selection:
             loaded = channel.load()
             if not len(gyro := loaded.stream):
                 continue
-            if gyro.t_us[0] > accel.t_us[-1] or gyro.t_us[-1] < accel.t_us[0]:
+            # Times from zero in another folder are those of another recording.
+            is_stranger = channel.path.parent != beside.path.parent and gyro.t_us[0] < EARLIEST_UNIX_TIME_US
+            if is_stranger or gyro.t_us[0] > accel.t_us[-1] or gyro.t_us[-1] < accel.t_us[0]:
                 notices = [_GYRO_ELSEWHERE]
-            elif channel.scale is None and AccelSizes.of(gyro).is_gravity_alone(is_named_so=False):
+            elif channel.scale is None and AccelSizes.of(gyro).is_gravity_alone():
                 notices = [_GYRO_IS_GRAVITY]
             else:
                 scale, notices = gyro_scale(channel, gyro, accel, unit)
@@ -117,7 +130,7 @@ class _Selection:
         if not len(stream := channel.load().stream):
             return None
         sizes = AccelSizes.of(stream, channel.scale or 1.0)
-        if sizes.is_gravity_alone(is_named_so=channel.sensor is Sensor.GRAVITY):
+        if sizes.is_gravity_alone(channel.sensor is Sensor.GRAVITY, has_company=len(self._accels) > 1):
             return Sensor.GRAVITY
         if sizes.surely_has_gravity if channel.sensor is Sensor.LINEAR else sizes.unit_by_gravity():
             return Sensor.TOTAL

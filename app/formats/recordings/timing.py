@@ -15,7 +15,9 @@ _LONGEST_INTERVAL_US = 1.5e6
 _SHORTEST_INTERVAL_US = 400
 _US_PER_DAY = 86_400 * US_PER_S
 _SPREADSHEET_DAYS_TO_1970 = 25_569
+_MOST_STRAYS = 3
 
+_STRAYS = Notice("rows_skipped", "A row whose time is far from all the others, such as a row of totals, was skipped.")
 _REORDERED = Notice("samples_reordered", "Some rows were out of time order, and were sorted.")
 
 
@@ -39,7 +41,10 @@ def in_time_order(times: NDArray[np.float64], values: Floats, us_per_unit: float
     if (stream.t_us[1:] < stream.t_us[:-1]).any():
         stream = _sorted(stream)
         notices.append(_REORDERED)
-    return Loaded(_without_repeats(stream), notices)
+    stream = _without_repeats(stream)
+    if len(main := _without_strays(stream)) < len(stream):
+        notices.append(_STRAYS)
+    return Loaded(main, notices)
 
 
 def typical_interval(times: NDArray[np.float64] | Microseconds) -> float:
@@ -108,6 +113,16 @@ def _without_repeats(stream: Stream) -> Stream:
         )
         raise InputError("coarse_times", message, "time")
     return kept
+
+
+def _without_strays(stream: Stream) -> Stream:
+    """A row of totals, or a first row stamped 0, lies far from the recording."""
+    if len(stream) < 4 * _MOST_STRAYS:
+        return stream
+    far_us = max(10 * US_PER_S, 100 * typical_interval(stream.t_us))
+    before = np.flatnonzero(np.diff(stream.t_us[: _MOST_STRAYS + 1]) > far_us)
+    after = np.flatnonzero(np.diff(stream.t_us[-_MOST_STRAYS - 1 :]) > far_us)
+    return stream[before.max(initial=-1) + 1 : len(stream) - _MOST_STRAYS + after.min(initial=_MOST_STRAYS)]
 
 
 def _out_of_range() -> InputError:

@@ -37,7 +37,9 @@ _GYRO = _words(
     "gyro 陀螺 角速度 ジャイロ 자이로",
 )
 _GRAVITY = _words(
-    "grav schwerkraft erdbeschl zwaartekracht pesanteur grawit yercek грави тяжест βαρυτ", "", "重力 중력"
+    "gravit graved gravid schwerkraft erdbeschl zwaartekracht pesanteur grawit yercek грави тяжест βαρυτ",
+    "grav",
+    "重力 중력",
 )
 _LINEAR = _words(
     "linea linia linio linja lineer linacc useracc doğrusal лине ліні γραμμ", "lin user body", "线性 線性 線形 선형"
@@ -47,8 +49,8 @@ _WITHOUT_GRAVITY = re.compile(
     r"(\b(without|no|excl|excluding|ohne|sans|sin|senza|sem|zonder|bez|без)|不含) ?(g\b|grav)"
 )
 _OTHER = _words(
-    "magn compass orient attitude quat euler angle bias drift jerk location position gps accuracy магн",
-    "m b mag pos vector std var",
+    "magnet magnit compass orient attitude quat euler angle bias drift jerk location position gps accuracy магн",
+    "m b mag magn pos vector std var",
     r"磁 자기 angular\sacc",
 )
 _TIME = _words(
@@ -127,7 +129,10 @@ def file_name(stem: str) -> Name:
     words = _WORD.findall(_lowered(stem))
     has_gravity_phrase = _WITH_GRAVITY.search(" ".join(words)) or _WITHOUT_GRAVITY.search(" ".join(words))
     words = [word for word in words if has_gravity_phrase or not (len(word) == 1 and word.isascii())]
-    return Name(tuple(words), _sensor(words, None))
+    sensor = _sensor(words, None)
+    # accel_position_2 is about where the phone was, and still holds acceleration.
+    is_accel = sensor is Sensor.OTHER and _ACCEL.search(" ".join(words)) and "angular" not in words
+    return Name(tuple(words), Sensor.ACCEL if is_accel else sensor)
 
 
 def is_unit(text: str) -> bool:

@@ -32,21 +32,23 @@ class Triple:
 class Layout:
     delimiter: str
     first_data_line: int
+    headings: list[str]
     names: list[Name]
     triples: list[Triple]
-    # Sensors that have a column for some axes but not for all three.
+    # Sensors that have a column for two axes but not for the third.
     incomplete: set[Sensor]
 
 
 def find_layout(lines: list[bytes], budget: Budget) -> Layout | None:
-    """The first line that names three axes is the header. Titles and notes may stand above it."""
+    """The header is the line above the numbers that names most. Titles and notes may stand around it."""
+    found: list[Layout] = []
     for number, line in enumerate(lines[:_MOST_LINES_ABOVE_HEADER]):
-        if _LAST_AXIS.search(line) or number == 0:
-            layouts = [layout for layout in _layouts(lines, number, budget) if layout.triples or layout.incomplete]
-            best = max(layouts, key=_how_much_is_understood, default=None)
-            if best and (best.triples or (best.incomplete and sum(n.axis is not None for n in best.names) > 1)):
-                return best
-    return None
+        if len(line.translate(None, b"0123456789")) < 0.65 * len(line):
+            if any(layout.triples for layout in found):
+                break
+        elif _LAST_AXIS.search(line) or number == 0:
+            found += [layout for layout in _layouts(lines, number, budget) if layout.triples or layout.incomplete]
+    return max(found, key=_how_much_is_understood, default=None)
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
@@ -73,7 +75,7 @@ def _layouts(lines: list[bytes], number: int, budget: Budget) -> Iterator[Layout
                     f"{cell} ({unit.strip('()[]')})" for cell, unit in zip(cells, units, strict=False)
                 )
             names = _under_groups(cells, split_line(above, delimiter))
-            yield Layout(delimiter, number + 1 + has_units, names, *_triples(names))
+            yield Layout(delimiter, number + 1 + has_units, cells, names, *_triples(names))
 
 
 def _under_groups(cells: list[str], above: list[str]) -> list[Name]:
@@ -93,12 +95,14 @@ def _triples(names: list[Name]) -> tuple[list[Triple], set[Sensor]]:
         if name.axis is not None:
             groups[name.words, name.sensor, name.scale][name.axis].append(place)
     triples = [Triple((x, y, z), names[x]) for axes in groups.values() for x, y, z in zip(*axes, strict=False)]
-    incomplete = {names[place].sensor for axes in groups.values() if not all(axes) for axis in axes for place in axis}
+    pairs = [axes for axes in groups.values() if sum(map(bool, axes)) == 2]
+    incomplete = {names[max(axes)[0]].sensor for axes in pairs}
     # The plainest name first: acc_x before acc_x_filtered.
     triples.sort(key=lambda triple: (len(triple.name.words), min(triple.columns)))
     return triples, incomplete - {triple.name.sensor for triple in triples} - {Sensor.OTHER, Sensor.UNNAMED}
 
 
-def _how_much_is_understood(layout: Layout) -> tuple[int, int]:
-    understood = sum(n.is_time + (n.scale is not None) + (n.sensor is not Sensor.UNNAMED) for n in layout.names)
-    return len(layout.triples), understood
+def _how_much_is_understood(layout: Layout) -> tuple[int, ...]:
+    names = [name for name in layout.names if name.sensor is not Sensor.OTHER]
+    understood = sum(name.is_time + (name.scale is not None) + (name.sensor is not Sensor.UNNAMED) for name in names)
+    return bool(layout.triples), layout.delimiter != SPACES, understood, layout.first_data_line

@@ -20,7 +20,7 @@ from app.formats.tables.time_columns import time_column_for, time_columns
 from app.formats.text import line_blocks
 from app.motion.problems import InputError, Notice
 
-_FIRST_LINES = 500
+_FIRST_LINES = 400
 _LABEL_WORDS = frozenset(("sensor", "type", "name", "id"))
 _MOST_LABELS = 32
 _SEVERAL_SENSORS = Notice(
@@ -38,10 +38,11 @@ class Table:
         self._labels: dict[str, int] = {}
         self._is_read = False
         # A wide table may hold the same sensor raw and filtered, or one for each limb.
-        self._triples: dict[tuple[Sensor, bool], list[Triple]] = {}
+        self._triples: dict[tuple[Sensor, bool, bool], list[Triple]] = {}
         for triple in layout.triples:
             if (sensor := _sensor(triple.name, self._file)) is not Sensor.OTHER:
-                self._triples.setdefault((sensor, triple.name.is_uncalibrated), []).append(triple)
+                kind = sensor, triple.name.is_uncalibrated, triple.name.is_accessory
+                self._triples.setdefault(kind, []).append(triple)
 
     @classmethod
     def find(cls, source: Source, budget: Budget) -> "Table | None":

@@ -23,6 +23,10 @@ _DATE = r"(?P<first>\d{1,4})[-/.](?P<middle>\d\d?)[-/.](?P<last>\d{1,4}),?[ T_]+
 _CLOCK = r"(?P<h>\d{1,3})[-:.](?P<m>\d\d?)[-:.](?P<s>\d\d?)(?:[.,](?P<fraction>\d{1,12})|[:_ ](?P<ms>\d{1,3}))?"
 _ZONE = r" ?(?P<half>[AP]M)? ?(?:Z|UTC|GMT)? ?(?:(?P<sign>[-+])(?P<zone_h>\d\d?):?(?P<zone_m>\d\d)?)?"
 _TIME = re.compile(rf"(?:{_DATE}|(?P<days>\d{{1,4}}) days?,? |(?=\d+:\d+:)){_CLOCK}{_ZONE}", re.IGNORECASE | re.ASCII)
+_ISO = re.compile(rb"\d{4}-\d\d-\d\d[T ](\d\d:\d\d:\d\d(?:\.\d{1,9})?)(?:Z|[-+]\d\d(?::?\d\d)?)?")
+_DIGITS_AS_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
+# For each character of 23:59:59.999999999. Like Python, this stops at microseconds.
+_US_PER_DIGIT = np.array([36e9, 36e8, 0, 6e8, 6e7, 0, 1e7, 1e6, 0, 1e5, 1e4, 1e3, 100, 10, 1, 0, 0, 0])
 _STOPWATCH = re.compile(r"(\d{1,4}):(\d\d(?:[.,]\d+)?)", re.ASCII)
 
 
@@ -66,10 +70,23 @@ class TextTimes:
 
 
 def _iso_times(cells: Sequence[bytes]) -> Column:
-    # Python would read the milliseconds of 10:20:30:5 as half a second.
-    if re.search(rb"\d:\d\d:\d\d:", cells[0]):
+    """Raises unless all cells are ISO 8601."""
+    if not (first := _ISO.fullmatch(cells[0])):
         raise ValueError("not ISO 8601")
-    times = list(map(datetime.fromisoformat, b"\n".join(cells).decode().split("\n", len(cells) - 1)))
+    text = b"\n".join(cells) + b"\n"
+    if text.translate(_DIGITS_AS_ZEROS) == (cells[0].translate(_DIGITS_AS_ZEROS) + b"\n") * len(cells):
+        # Programs write one shape, and within a block only the digits of the time of day change. NumPy's own
+        # parser is no option: it crashes the interpreter on a long array of bytes with one impossible date.
+        characters = np.frombuffer(text, np.uint8).reshape(len(cells), -1)
+        start, end = first.span(1)
+        if all((part == part[0]).all() for part in (characters[:, :start], characters[:, end:])):
+            clock_us = characters[:, start:end] @ _US_PER_DIGIT[: end - start]
+            return np.rint(clock_us - clock_us[0]) + _parsed_us([cells[0].decode()])
+    return _parsed_us(text[:-1].decode().split("\n", len(cells) - 1))
+
+
+def _parsed_us(texts: list[str]) -> Column:
+    times = list(map(datetime.fromisoformat, texts))
     epoch = _EPOCH if times[0].tzinfo else _EPOCH.replace(tzinfo=None)
     return np.rint(as_array(list(map(timedelta.total_seconds, map(sub, times, repeat(epoch))))) * US_PER_S)
 

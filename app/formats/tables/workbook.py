@@ -1,6 +1,6 @@
 """Spreadsheets as tab-separated text, so that one reader serves every table.
 
-A tiny workbook with one far-off cell makes calamine ask for gigabytes and abort, which no Python code can
+A tiny workbook with one far-off cell makes calamine take gigabytes, or abort, which no Python code can
 catch. So this file is also a program, and the conversion runs in a process of its own with bounded memory.
 """
 
@@ -53,7 +53,9 @@ def _convert(memory_bytes: int) -> None:
                 sheets.append((about.name, text.getvalue().encode(errors="replace")))
     except MemoryError:
         raise
-    except BaseException:  # A panic in calamine is no Exception.
+    except BaseException as error:  # A panic in calamine is no Exception.
+        if "limit exceeded" in str(error):
+            raise
         sys.exit(_EXIT_UNREADABLE)
     sys.stdout.buffer.write(msgspec.msgpack.encode(sheets))
 

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+
+from app.motion.simulation import simulate
+from tests.formats.making import ACCEL, GYRO, LINEAR, UNIX_S, G, T, assert_is_the_walk, batch, read, refusal, table
+
+HEADER = "time,ax,ay,az,gx,gy,gz"
+BOTH_WARNINGS = ["accel_read_as_g", "gyro_read_as_degrees"]
+
+
+@pytest.mark.parametrize("activity", ["still", "walking", "running", "cycling"])
+def test_undeclared_units_are_recognised_whatever_the_activity(activity):
+    samples = simulate([(activity, 12, None)])
+    accel, gyro = samples.accel.values.astype(float), samples.gyro.values.astype(float)
+    assert_is_the_walk(read(table(HEADER, T, accel, gyro)), T, accel, gyro)
+    assert_is_the_walk(read(table(HEADER, T, accel / G, np.degrees(gyro))), T, accel, gyro, BOTH_WARNINGS)
+
+
+def test_units_given_by_the_user_need_no_warning_and_outrank_the_header():
+    text = table("time,ax (m/s2),ay (m/s2),az (m/s2),gx,gy,gz", T, ACCEL / G, np.degrees(GYRO))
+    assert refusal(text).field == "accel_unit"
+    assert_is_the_walk(read(text, accel_unit="g", gyro_unit="deg/s"))
+
+
+def test_weak_acceleration_without_gravity_needs_its_unit():
+    text = table("time,ax,ay,az", T, LINEAR / G)
+    assert "m/s² or g" in refusal(text).message
+    assert_is_the_walk(read(text, accel_unit="g"), accel=LINEAR, gyro=None, warnings=["no_gravity"])
+
+
+def test_strong_acceleration_without_gravity_can_only_be_metres():
+    assert_is_the_walk(read(table("time,ax,ay,az", T, LINEAR)), accel=LINEAR, gyro=None, warnings=["no_gravity"])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [table("time,ax,ay,az", T, ACCEL * 418), table("time,x (g),y (g),z (g)", T, ACCEL), batch(accel=ACCEL * 102)],
+    ids=["raw counts", "metres marked as g", "milli-g in a batch"],
+)
+def test_acceleration_beyond_any_body_is_refused(content):
+    assert refusal(content).code == "unknown_unit"
+
+
+def test_rotation_between_the_two_units_is_refused():
+    accel = [0, 0, G] + np.sin(2 * np.pi * T)[:, None] * [0.3, 0, 0.3]
+    gyro = np.cos(2 * np.pi * T)[:, None] * [0, 0.72, 0]
+    assert refusal(table(HEADER, T, accel, gyro)).field == "gyro_unit"
+
+
+def test_a_batch_in_g_and_degrees_is_recognised_or_may_say_so():
+    values = {"accel": ACCEL / G, "gyro": np.degrees(GYRO)}
+    assert_is_the_walk(read(batch(**values)), T + UNIX_S, warnings=BOTH_WARNINGS)
+    assert_is_the_walk(read(batch(**values, accel_unit="g", gyro_unit="deg/s")), T + UNIX_S)
+
+
+def test_a_faint_batch_is_taken_at_its_word():
+    assert_is_the_walk(read(batch(accel=LINEAR / 50)), T + UNIX_S, LINEAR / 50)
