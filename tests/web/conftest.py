@@ -1,29 +1,30 @@
-import os
-import shutil
 from contextlib import ExitStack
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.processes import program
 from tests.web.relay import Relay
 
 # Only so that a broken test ends. A busy machine can be slow.
-PATIENCE_MS = 15_000
+PATIENCE_MS = 60_000
+FLAGS = [
+    # This name shows the page as a phone on a home network sees it: without a secure context.
+    "--host-resolver-rules=MAP home.test 127.0.0.1",
+    "--no-proxy-server",
+    # Drawing the browser's own address bar would take more time than the tests do.
+    "--disable-features=WebUIOmniboxPopup,WebUIOmniboxAimPopup,PreloadTopChromeWebUI,SpareRendererForSitePerProcess",
+    "--disable-gpu",
+    "--disable-software-rasterizer",
+]
 
 
 @pytest.fixture(scope="package")
 def browser():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if not chromium:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs Chromium on the PATH (apt install chromium)")
+    chromium = program("chromium")
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
-        # The name lets a test see the page as a phone on a home network does: without a secure context.
-        rules = "--host-resolver-rules=MAP home.test 127.0.0.1"
-        yield playwright.chromium.launch(
-            executable_path=chromium,
-            args=[rules, "--no-proxy-server", "--disable-gpu", "--disable-software-rasterizer"],
-        )
+        yield playwright.chromium.launch(executable_path=chromium, args=FLAGS)
 
 
 @pytest.fixture

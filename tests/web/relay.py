@@ -6,7 +6,7 @@ from contextlib import suppress
 
 
 class Relay:
-    """Forwards TCP to a port. `is_down` hangs up on callers; `answers_to_lose` cuts off that many answers to batches."""
+    """Forwards TCP. `is_down` hangs up on callers, and `answers_to_lose` cuts off that many answers to batches."""
 
     def __init__(self, port):
         self._port = port

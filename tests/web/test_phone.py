@@ -6,6 +6,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+from tests.processes import wait_until
 from tests.web.motion import part, simulated_batch
 
 WALK = simulated_batch([("walking", 40, 112)])
@@ -159,7 +160,7 @@ def test_a_revoked_token_ends_the_recording_and_asks_for_another(service, start_
 
 def test_the_screen_is_kept_on_while_recording_and_covered_for_the_pocket(start_phone):
     page = start_phone(script=NOTE_WAKE_LOCKS)
-    page.get_by_role("button", name="Pocket lock").click()
+    page.get_by_role("button", name="Lock").click()
     slider = page.get_by_role("slider", name="Slide to unlock")
     box = slider.bounding_box()
     left, right, middle = box["x"] + 5, box["x"] + box["width"] - 2, box["y"] + box["height"] / 2
@@ -183,6 +184,17 @@ def test_ios_is_asked_during_the_tap_and_a_refusal_is_explained(start_phone):
     )
     expect(page.get_by_role("alert")).to_contain_text("Access to motion was refused")
     assert page.evaluate("askedIn") == "click"
+
+
+def test_leaving_the_page_asks_first_and_closes_the_session(service, start_phone, user):
+    page = start_phone()
+    move(page, part(WALK, 0, 10))
+    expect(page.locator(".status")).to_have_text("Recording")
+    asked = []
+    page.on("dialog", lambda dialog: (asked.append(dialog.type), dialog.accept()))
+    page.reload()
+    assert asked == ["beforeunload"]
+    wait_until(lambda: sessions_of(service, user)[0]["state"] == "closed", "the session to close")
 
 
 def test_a_computer_without_sensors_says_so_and_opens_no_session(service, start_phone, user):

@@ -14,7 +14,7 @@ const SIDE_NAMES = { below: "Below target", within: "On target", above: "Above t
 export function dashboard(feed, signal) {
   const status = html("span", { class: "status", role: "status" });
   const stop = html("button", { onclick: () => feed.stop() });
-  const lock = feed.goesInPocket && html("button", { onclick: () => lockForPocket(signal) }, "Pocket lock");
+  const lock = feed.goesInPocket && html("button", { onclick: () => lockForPocket(signal) }, "Lock");
   const warning = html("p", { class: "notice", role: "status" });
   const now = html("section", { class: "card now", "aria-label": "Now" });
   const spoken = html("p", { class: "unseen", role: "status" });

@@ -26,17 +26,14 @@ export class PhoneFeed extends Feed {
   }
 
   async run() {
-    await askForSensors();
     const running = new AbortController();
-    listenToSensors((sample) => this.#take(sample), this.#sensing.signal);
-    keepScreenOn(this.#sensing.signal, (isOn) => (this.#screenWarning = isOn ? null : SCREEN_MAY_LOCK));
-    addEventListener("beforeunload", (event) => this.#hasMotion && event.preventDefault(), { signal: running.signal });
-    // If this fails, the service closes the session once it has been idle.
-    addEventListener("pagehide", () => this.#uplink.close({ keepalive: true }).catch(() => {}), {
-      signal: running.signal,
-    });
-    setTimeout(() => this.#hasMotion || this.update({ status: "No motion", warning: NO_MOTION }), NO_MOTION_MS);
     try {
+      // Before anything is awaited, since a browser may grant the lock only during the tap.
+      keepScreenOn(this.#sensing.signal, (isOn) => (this.#screenWarning = isOn ? null : SCREEN_MAY_LOCK));
+      await askForSensors();
+      listenToSensors((sample) => this.#take(sample), this.#sensing.signal);
+      this.#guardLeaving(running.signal);
+      setTimeout(() => this.#hasMotion || this.update({ status: "No motion", warning: NO_MOTION }), NO_MOTION_MS);
       await this.#stream();
     } finally {
       this.#sensing.abort();
@@ -50,6 +47,12 @@ export class PhoneFeed extends Feed {
     this.#isAbandoned = this.#sensing.signal.aborted && !this.isHealthy;
     this.#sensing.abort();
     this.update({ status: "Finishing…" });
+  }
+
+  #guardLeaving(signal) {
+    addEventListener("beforeunload", (event) => this.#hasMotion && event.preventDefault(), { signal });
+    // If this fails, the service closes the session once it has been idle.
+    addEventListener("pagehide", () => this.#uplink.close({ keepalive: true }).catch(() => {}), { signal });
   }
 
   #take(sample) {

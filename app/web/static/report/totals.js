@@ -2,7 +2,7 @@
 
 import { card, html, percent } from "./dom.js";
 import { activityTag } from "./timeline.js";
-import { NO_VALUE, activityColour, activityName, cadenceText, count, duration } from "./wording.js";
+import { NO_VALUE, activityColour, activityName, cadenceText, count, counted, duration } from "./wording.js";
 
 const SHORTEST_BOUT_S = 10;
 const MOST_BOUTS = 200;
@@ -20,14 +20,14 @@ export function headlineFigures(summary, missingS = summary.missing_s) {
   const steps = [
     "Steps",
     count(summary.steps),
-    summary.revolutions > 0 && `and ${count(summary.revolutions)} revolutions`,
+    summary.revolutions > 0 && `and ${counted(summary.revolutions, "revolution")}`,
   ];
   const isRide = summary.revolutions > summary.steps;
   const peaks = [stepPeak && cadenceText(stepPeak, "spm"), pedalPeak && cadenceText(pedalPeak, "rpm")];
   const [peak, otherPeak] = (isRide ? peaks.reverse() : peaks).filter(Boolean);
   return figures(
     isRide
-      ? ["Pedal revolutions", count(summary.revolutions), summary.steps > 0 && `and ${count(summary.steps)} steps`]
+      ? ["Pedal revolutions", count(summary.revolutions), summary.steps > 0 && `and ${counted(summary.steps, "step")}`]
       : steps,
     ["Active", duration(intensity.moderate + intensity.vigorous), "moderate or more"],
     ["Peak cadence", peak ?? NO_VALUE, otherPeak ? `and ${otherPeak}` : "best 10 seconds"],
@@ -101,8 +101,8 @@ export function boutsCard({ bouts }, span) {
 }
 
 function measures({ seconds, steps, revolutions, mean_cadence: cadence, cadence_unit: unit }) {
-  const counted = revolutions > steps ? `${count(revolutions)} rev` : `${count(steps)} steps`;
-  return [duration(seconds), steps + revolutions ? counted : NO_VALUE, cadenceText(cadence, unit)];
+  const beats = revolutions > steps ? `${count(revolutions)} rev` : counted(steps, "step");
+  return [duration(seconds), steps + revolutions ? beats : NO_VALUE, cadenceText(cadence, unit)];
 }
 
 function table(headings, rows) {

@@ -13,6 +13,10 @@ export function count(number) {
   return number.toLocaleString();
 }
 
+export function counted(number, noun) {
+  return `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
+}
+
 /** To the second when short, and otherwise to the minute. */
 export function duration(seconds) {
   const [hours, minutes, rest] = clockParts(seconds < EXACT_UNDER_S ? seconds : Math.round(seconds / 60) * 60);

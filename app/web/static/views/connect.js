@@ -99,6 +99,11 @@ function sensorLoggerCard({ sensor_logger_url: url }) {
       "In its streaming settings, switch on HTTP Push and paste this address.",
       "Start recording, and watch it under Live.",
     ),
+    html(
+      "p",
+      { class: "hint" },
+      "To save typing, open this page on the phone with the browser's code, and copy it there.",
+    ),
     copyable(url, "Push URL"),
   );
 }

@@ -1,0 +1,21 @@
+import re
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+
+from app.motion.cadence_profile import BandTimes, CadencePoint, CadenceProfile
+from app.motion.days import DaySummary
+from app.motion.intensity import Intensity
+from app.motion.readings import Reading
+from app.motion.summary import ActivityTotals, Bout
+
+GLOSSARY = Path(__file__).resolve().parents[2] / "docs" / "glossary.md"
+
+
+@pytest.mark.parametrize(
+    "output", [Reading, DaySummary, ActivityTotals, Bout, Intensity, CadenceProfile, CadencePoint, BandTimes]
+)
+def test_every_field_has_a_row_in_the_glossary(output):
+    first_cells = " ".join(re.findall(r"^\| (`[^|]+) \|", GLOSSARY.read_text("utf-8"), re.MULTILINE))
+    assert {field.name for field in fields(output)} <= set(re.findall(r"\w+", first_cells))
