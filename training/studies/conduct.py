@@ -97,5 +97,5 @@ def _run_all(experiments: Sequence[Experiment], console: Console) -> list[list[R
             table = Table(*frame.columns)
             for row in frame.itertuples(index=False):
                 table.add_row(*map(Text, row))
-            console.print(f"\n{experiment.title}: {caption(results)}", table)
+            console.print(f"\n{experiment.title}. {caption(results)}", table)
     return by_experiment

@@ -57,15 +57,16 @@ class Repeat(Part):
 
 
 class Forecaster(NetworkRegressor):
-    """A network that reads `stride` points at a step, and predicts the change from the last point."""
+    """Reads `stride` points at a step. It predicts the change from the mean of as many past points as it forecasts."""
 
     stride: int = 1
 
     def fit(self, inputs: Windows, target: np.ndarray) -> Self:
-        return super().fit(inputs, target - inputs.values[..., -1:])
+        return super().fit(inputs, target - inputs.values[..., -target.shape[2] :].mean(2, keepdims=True))
 
     def forward(self, values: Tensor) -> Tensor:
-        return (super().forward(values).reshape(-1, *self.shape_) + values[..., -1:]).flatten(1)
+        recent = values[..., -self.shape_[1] :].mean(2, keepdim=True)
+        return (super().forward(values).reshape(-1, *self.shape_) + recent).flatten(1)
 
     def _standardised(self, values: Tensor) -> Tensor:
         _, channels, points = map(int, values.shape)

@@ -7,7 +7,7 @@ from training.studies.channels import Magnitudes, Sensors
 from training.studies.cleaning import ForwardFill
 from training.studies.features import Features
 from training.studies.fitting import Method
-from training.studies.learners import NetworkClassifier
+from training.studies.learners import NetworkClassifier, NetworkRegressor
 
 BROAD_FEATURES = (
     *("mean", "quantiles", "log_spread", "log_variance", "log_jerk", "skew", "log_kurtosis", "slope"),
@@ -20,3 +20,9 @@ def ours(epochs: int = 15, only: tuple[str, ...] = ()) -> Method:
     network = NetworkClassifier(Dense((256,), 0.3), epochs, 128, 8e-3, weight_decay=0.2, label_smoothing=0.1)
     kept = [Sensors(only)] if only else []
     return make_pipeline(ForwardFill(), Magnitudes(), *kept, Features(BROAD_FEATURES), network)
+
+
+def our_regressor(epochs: int = 20) -> Method:
+    """The same features, for a number such as cadence."""
+    network = NetworkRegressor(Dense((256,), 0.1), epochs, learning_rate=3e-3, weight_decay=0.2)
+    return make_pipeline(ForwardFill(), Magnitudes(), Features(BROAD_FEATURES), network)

@@ -28,7 +28,7 @@ def score_table(results: Sequence[Result]) -> pd.DataFrame:
 
 def caption(results: Sequence[Result]) -> str:
     windows = results[0].experiment.windows
-    return f"{' / '.join(results[0].scores)}. {len(windows):,} windows from {len(set(windows.subject))} people."
+    return f"Windows: {len(windows):,}. People: {len(set(windows.subject))}. Scores: {' / '.join(results[0].scores)}."
 
 
 def write_report(folder: Path, study: Study, notes: Sequence[str], by_experiment: Sequence[Sequence[Result]]) -> None:
@@ -69,4 +69,4 @@ def write_graphs(folder: Path, results: Sequence[Result]) -> Iterator[str]:
 
 
 def _figure(value: float) -> str:
-    return "-" if np.isnan(value) else f"{value:.{4 if value < 0.1 else 3 if value <= 1 else 2}f}"
+    return "-" if np.isnan(value) else f"{value:.{4 if value < 0.01 else 3 if value <= 1 else 2}f}"

@@ -12,7 +12,7 @@ from training.studies.channels import LinearAcceleration
 from training.studies.cleaning import Components, ForwardFill, Kalman
 from training.studies.features import Features
 from training.studies.learners import NetworkClassifier, NetworkRegressor
-from training.studies.methods import ours
+from training.studies.methods import our_regressor, ours
 from training.studies.recordings import dataset_entries, load, relabelled
 from training.studies.rhythm import FftPeak, ThighSwing
 from training.studies.scoring import cadence_error, has_trusted_cadence
@@ -52,11 +52,11 @@ def build(data: Path, size: Size) -> Study:
     others = [Experiment(f"Activity, {s} s windows", windows[s], cheap, [ends, newcomer]) for s in (5, 20)]
 
     paced = windows[10][np.isfinite(windows[10].cadence)]
-    untrained = {"FFT peak": FftPeak(), "ours, thigh swing": ThighSwing()}
+    general = {"FFT peak": FftPeak(), "ours": our_regressor(size.pick(3, 20, 20)), "ours, thigh swing": ThighSwing()}
     regressors = {
         "TCN": make_pipeline(cleaned, NetworkRegressor(tcn, epochs)),
         "LSTM": make_pipeline(cleaned, NetworkRegressor(lstm, epochs)),
-    } | untrained
+    } | general
     specialist = {"dense": make_pipeline(cleaned, SUMMARY, NetworkRegressor(Dense((128, 64), 0), dense_epochs))}
     published = {"TCN": "6.21", "LSTM": "about 50", "FFT peak": "11.75"}
     trials = [("Cadence", paced, regressors, [ends, by_recording, newcomer], published)]
@@ -64,7 +64,7 @@ def build(data: Path, size: Size) -> Study:
     for activity, mae in PUBLISHED_MAE.items():
         own = paced[paced.activity == activity]
         protocols = [ends, by_recording] + [newcomer] * (len(set(own.subject)) > 1)
-        trials.append((f"Cadence of {activity}", own, specialist | untrained, protocols, {"dense": mae}))
+        trials.append((f"Cadence of {activity}", own, specialist | general, protocols, {"dense": mae}))
     others += [Experiment(*trial, trial[1].cadence, cadence_error) for trial in trials if len(trial[1])]
     return Study(
         "Activity and cadence (Dickerson and Xanthopoulos, 2023)",

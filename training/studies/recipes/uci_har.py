@@ -26,7 +26,7 @@ def build(data: Path, size: Size) -> Study:
 
     narrow = CnnLstm((24, 16, 24, 24), width=32, head=(64,))
     network = NetworkClassifier(
-        size.pick(narrow, narrow, CnnLstm()), size.pick(2, 10, 182), learning_rate=size.pick(1e-2, 1e-2, 1e-3)
+        size.pick(narrow, narrow, CnnLstm()), size.pick(2, 8, 182), learning_rate=size.pick(1e-2, 1e-2, 1e-3)
     )
     cleaning = Median(3), Butterworth(20, order=3)
     widths = size.pick(IntDistribution(8, 16), IntDistribution(8, 40), IntDistribution(32, 512))
@@ -36,7 +36,7 @@ def build(data: Path, size: Size) -> Study:
         "architecture__dropout": FloatDistribution(0, 0.5),
         "architecture__filter_dropout": FloatDistribution(0, 0.5),
     }
-    search = BayesianSearch(network, splits.by_subject(3).only(1), space, trials=size.pick(2, 8, 50))
+    search = BayesianSearch(network, splits.by_subject(3).only(1), space, trials=size.pick(2, 6, 50))
     best = {"ours": ours(size.pick(5, 10, 10))}
     both = {"CNN-LSTM": make_pipeline(*cleaning, network)} | best
 

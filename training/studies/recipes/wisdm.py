@@ -38,7 +38,7 @@ PUBLISHED = {
 
 
 def build(data: Path, size: Size) -> Study:
-    width, epochs, rate = size.pick((16, 2, 1e-2), (32, 12, 1e-2), (128, 100, 1e-3))
+    width, epochs, rate = size.pick((16, 2, 1e-2), (32, 10, 1e-2), (128, 100, 1e-3))
     architectures = {
         "CNN": Cnn((width, width), kernel=10),
         "BiLSTM": Recurrent(width, bidirectional=True, head=(64,)),
