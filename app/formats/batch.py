@@ -83,7 +83,7 @@ def read_batch(data: bytes, accel_unit: AccelUnit = "m/s2", gyro_unit: GyroUnit 
 
 def times_to_us(times: NDArray[np.float64], field: str = "t") -> Microseconds:
     """Times in seconds, milliseconds, microseconds or nanoseconds, told apart by their size."""
-    largest = float(np.maximum.reduce(np.abs(times), initial=0.0))
+    largest = _largest_size(times)
     for us_per_unit in (1e6, 1e3, 1.0, 1e-3):
         if largest * us_per_unit < _LARGEST_SECONDS * 1e6:
             return np.rint(times * us_per_unit).astype(np.int64)
@@ -91,7 +91,7 @@ def times_to_us(times: NDArray[np.float64], field: str = "t") -> Microseconds:
 
 
 def checked_values(values: NDArray[np.floating], field: str) -> Floats:
-    largest = float(np.maximum.reduce(np.abs(values), axis=None, initial=0.0))
+    largest = _largest_size(values)
     if not largest <= MAX_ACCEL:
         raise _out_of_range(largest, field, "a phone's sensor")
     return values.astype(np.float32, copy=False)
@@ -102,6 +102,12 @@ def checked_stream(t_us: Microseconds, values: NDArray[np.floating], time_field:
         message = f"{field} has {len(values)} rows but {time_field} has {len(t_us)} times; the lengths must be equal."
         raise InputError("unequal_lengths", message, field)
     return Stream(t_us, checked_values(values, field))
+
+
+def _largest_size(values: NDArray[np.floating]) -> float:
+    """NaN if any value is. On short arrays argmax is several times faster than max."""
+    sizes = np.abs(values)
+    return float(sizes.item(sizes.argmax())) if sizes.size else 0.0
 
 
 def _out_of_range(largest: float, field: str, what: str) -> InputError:

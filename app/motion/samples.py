@@ -74,7 +74,7 @@ def require_usable_rate(t_us: Microseconds, field: str = "t") -> None:
         return
     # A nominal 10 Hz runs a little slow on real phones, and a few jittery intervals prove little.
     longest_us = US_PER_S / MIN_RATE_HZ * (1.05 + 1 / intervals)
-    if t_us[-1] - t_us[0] <= longest_us * intervals:
+    if t_us.item(-1) - t_us.item(0) <= longest_us * intervals:
         return
     typical_us = np.quantile(np.diff(t_us), 0.5, method="lower")
     if typical_us > longest_us:

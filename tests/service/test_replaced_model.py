@@ -1,4 +1,3 @@
-import json
 import shutil
 import subprocess
 from pathlib import Path
@@ -14,8 +13,7 @@ SHIPPED = Path(__file__).parents[2] / "models"
 def install(shipped_name, models_dir):
     """A shipped bundle under the name `mine`."""
     shutil.rmtree(models_dir / "mine", ignore_errors=True)
-    manifest = shutil.copytree(SHIPPED / shipped_name, models_dir / "mine") / "manifest.json"
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"name": "mine"}))
+    shutil.copytree(SHIPPED / shipped_name, models_dir / "mine")
 
 
 @pytest.mark.parametrize("replacement", ["lstm", "watch-daily", None])
