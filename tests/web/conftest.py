@@ -1,3 +1,4 @@
+import shutil
 from contextlib import ExitStack
 
 import pytest
@@ -21,7 +22,7 @@ FLAGS = [
 
 @pytest.fixture(scope="package")
 def browser():
-    chromium = program("chromium")
+    chromium = program(next(filter(shutil.which, ("chromium", "google-chrome")), "chromium"))
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium, args=FLAGS)
