@@ -57,6 +57,7 @@ class _Ticket:
     job: Job
     done: asyncio.Future[Answer]
     attempts: int = 0
+    runs_alone: bool = False
 
     def fail(self, error: BaseException) -> None:
         if not self.done.done():
@@ -86,7 +87,8 @@ class Engine:
 
     def submit(self, job: Job) -> asyncio.Future[Answer]:
         """The job's answer, once it is committed. A job that fails has changed nothing, or is safe to repeat."""
-        ticket = _Ticket(job, asyncio.get_running_loop().create_future())
+        is_long = job.batch is not None and job.batch.size() > _LONG_BATCH_SAMPLES
+        ticket = _Ticket(job, asyncio.get_running_loop().create_future(), runs_alone=is_long)
         if job.session_id in self._behind:
             queue = self._behind[job.session_id] = self._behind[job.session_id] or deque()
             queue.append(ticket)
@@ -109,7 +111,7 @@ class Engine:
             await asyncio.wait(self._tasks)
 
     def _schedule(self, ticket: _Ticket) -> None:
-        if ticket.job.batch and ticket.job.batch.size() > _LONG_BATCH_SAMPLES:
+        if ticket.runs_alone:
             self._spawn(self._run_round([ticket], on_thread=True))
             return
         self._ready.append(ticket)
@@ -141,7 +143,10 @@ class Engine:
                 self._settle(steps, await self._store.commit([step.write for step in steps]))
         except Exception as error:
             for ticket in tickets:
-                ticket.fail(error)
+                if len(tickets) == 1 or isinstance(error, StoreUnavailableError):
+                    ticket.fail(error)
+                # Otherwise each tries again by itself, so that one damaged session does not fail the rest.
+                ticket.runs_alone = True
         self._follow_up(tickets)
 
     async def _begin(self, tickets: list[_Ticket]) -> list[_Step]:

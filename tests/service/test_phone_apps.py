@@ -1,19 +1,14 @@
-"""Pushes as Sensor Logger and phyphox describe them. The messages are our own, around simulated motion."""
-
 import json
 from itertools import count
 from xml.etree import ElementTree
 
-import numpy as np
 import pytest
 
-from app.motion.samples import STANDARD_GRAVITY_M_S2, US_PER_S, Samples, Stream
+from app.motion.samples import STANDARD_GRAVITY_M_S2, Samples, Stream
+from tests.app_messages import GRAVITY, LINEAR, WALK, phyphox_message, sensor_logger_messages
 from tests.phones import START_S, cut, readings_from_file, refused, succeeded, walk
 
 _user_numbers = count()
-WALK = walk()
-GRAVITY = Stream(WALK.accel.t_us, np.tile(WALK.accel.values.mean(axis=0), (len(WALK.accel), 1)))
-LINEAR = Stream(WALK.accel.t_us, WALK.accel.values - GRAVITY.values)
 
 
 class App:
@@ -41,22 +36,6 @@ def like(readings):
 
 def scaled(stream, factor):
     return Stream(stream.t_us, stream.values * factor)
-
-
-def sensor_logger_messages(first_id=0, late=(), **streams):
-    """One a second. The `late` sensors trail the others by 0.3 s, and so cross into the next message."""
-    messages = []
-    for second in range(21):
-        payload = [{"name": "location", "time": 1, "values": {"latitude": "private-place", "speed": None}}]
-        for name, stream in streams.items():
-            start_us = (START_S + second) * US_PER_S - (300_000 if name in late else 0)
-            part = stream.between(start_us, start_us + US_PER_S)
-            payload += [
-                {"name": name, "time": t_us * 1000, "values": dict(zip("xyz", values, strict=True))}
-                for t_us, values in zip(part.t_us.tolist(), part.values.tolist(), strict=True)
-            ]
-        messages.append({"messageId": first_id + second, "sessionId": "r", "deviceId": "d", "payload": payload[::-1]})
-    return messages
 
 
 @pytest.mark.parametrize(
@@ -121,16 +100,6 @@ def test_sensor_logger_shows_its_user_what_to_change(service, streams, advice):
     told = [response.text for response in responses if response.status_code == 499]
     assert told
     assert advice in told[0]
-
-
-def phyphox_message(samples, *starts):
-    """`starts` are pairs of experiment time and system time; the samples follow the last."""
-    events = [{"event": "START", "experimentTime": at, "systemTime": system} for at, system in starts]
-    message = {"device": "d", "clock": {"now": starts[-1][1], "events": events}}
-    for prefix, stream in (("a", samples.accel), ("g", samples.gyro)):
-        message[f"{prefix}t"] = ((stream.t_us - starts[-1][1] * US_PER_S) / US_PER_S + starts[-1][0]).tolist()
-        message |= {prefix + axis: values.tolist() for axis, values in zip("xyz", stream.values.T, strict=True)}
-    return message
 
 
 def test_phyphox_streams_through_a_pause_and_is_shown_numbers(service):

@@ -1,0 +1,71 @@
+import asyncio
+
+import msgspec
+import numpy as np
+import pytest
+
+from app.api.access import Identity
+from app.api.options import SessionOptions
+from app.api.services import Services
+from app.formats.batch import MAX_ACCEL, Batch
+from app.inference.catalog import bundle_folders
+from app.motion.samples import Samples, Stream
+from app.sessions import keys
+from app.sessions.engine import Job
+from app.sessions.store import Stored
+from app.settings import Settings
+from tests.phones import readings_from_file, walk
+
+
+@pytest.fixture
+def worker(service):
+    """A worker's parts in this process, where a test can put batches in one round."""
+    with asyncio.Runner() as loop:
+        services = Services(Settings(redis_timeout_s=30), service.store_url)
+        yield loop, services
+        loop.run(services.redis.close())
+
+
+async def opened(services, **options):
+    stored = Stored(keys.random_id(None), SessionOptions(**options).new_session(Identity(""), services.catalog, "api"))
+    await services.engine.open(stored, None)
+    return stored.session_id
+
+
+async def one_round(services, samples_by_id):
+    jobs = [Job(session_id, Batch(0, samples)) for session_id, samples in samples_by_id.items()]
+    return await asyncio.gather(*map(services.engine.submit, jobs), return_exceptions=True)
+
+
+def test_a_damaged_session_fails_alone(worker):
+    loop, services = worker
+    ids = [loop.run(opened(services)) for _ in range(3)]
+    whole = loop.run(services.redis.command("GET", keys.session(ids[1])))
+    loop.run(services.redis.command("SET", keys.session(ids[1]), whole[:-5]))
+    before, damaged, after = loop.run(one_round(services, dict.fromkeys(ids, walk())))
+    loop.run(services.store.erase(ids[1], None))
+    assert isinstance(damaged, msgspec.DecodeError)
+    assert before.accepted == after.accepted == 1_000
+
+
+@pytest.mark.parametrize("model", bundle_folders())
+def test_extreme_neighbours_in_a_round_get_readings_and_change_nobody_elses(worker, model):
+    loop, services = worker
+    t_us, random = walk().accel.t_us, np.random.default_rng(0)
+    extremes = [
+        np.zeros((1_000, 3)),
+        np.full((1_000, 3), MAX_ACCEL),
+        np.full((1_000, 3), 1e-30),
+        random.choice([-MAX_ACCEL, MAX_ACCEL], (1_000, 3)),
+        np.where(np.arange(1_000)[:, None] == 500, MAX_ACCEL, [0, 0, 9.8]),
+        walk().accel.values * 100,
+    ]
+    recordings = [*(Samples(*[Stream(t_us, values.astype("f4"))] * 2) for values in extremes), walk()]
+    samples_by_id = {loop.run(opened(services, model=model)): samples for samples in recordings}
+    answers = loop.run(one_round(services, samples_by_id))
+    for session_id, answer in zip(samples_by_id, answers, strict=True):
+        stored = loop.run(services.store.readings(loop.run(services.store.get(session_id))))
+        assert stored.readings() == answer.readings
+        assert len(answer.readings) >= 15
+    alone = readings_from_file(walk(), model=model)
+    assert msgspec.to_builtins(answers[-1].readings) == alone[: len(answers[-1].readings)]
