@@ -8,7 +8,7 @@ from app.api.access import Identity
 from app.api.options import SessionOptions
 from app.api.services import Services
 from app.formats.batch import MAX_ACCEL, Batch
-from app.inference.catalog import bundle_folders
+from app.inference.catalog import Catalog
 from app.motion.samples import Samples, Stream
 from app.sessions import keys
 from app.sessions.engine import Job
@@ -48,7 +48,7 @@ def test_a_damaged_session_fails_alone(worker):
     assert before.accepted == after.accepted == 1_000
 
 
-@pytest.mark.parametrize("model", bundle_folders())
+@pytest.mark.parametrize("model", Catalog.load().models)
 def test_extreme_neighbours_in_a_round_get_readings_and_change_nobody_elses(worker, model):
     loop, services = worker
     t_us, random = walk().accel.t_us, np.random.default_rng(0)
