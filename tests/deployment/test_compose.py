@@ -13,7 +13,7 @@ import pytest
 import yaml
 
 from tests.phones import Phone, batch, batches, bearer, exchange, readings_from_file, succeeded, walk
-from tests.processes import free_port, program, wait_until
+from tests.processes import REDIS_CONFIG, free_port, program, wait_until
 
 ROOT = Path(__file__).parents[2]
 COMPOSE = ROOT / "docker-compose.yml"
@@ -36,8 +36,7 @@ def test_only_the_proxy_is_published_and_it_knows_every_replica():
 
 @pytest.fixture
 def stack(start_redis, start_service, tmp_path):
-    config = ROOT / "docker" / "redis.conf"
-    redis = start_redis("--requirepass", "password", binary=program("redis-server"), config=config)
+    redis = start_redis("--requirepass", "password", binary=program("redis-server"), config=REDIS_CONFIG)
     replicas = [start_service(redis_url=redis.url.replace("//", "//:password@"), api_keys=KEY) for _ in range(2)]
     port, log = free_port(), tmp_path / "caddy.log"
     environment = os.environ | {
