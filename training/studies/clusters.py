@@ -1,10 +1,12 @@
 """Feature selection and classification by k-means."""
 
+import warnings
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import ClassifierMixin
 from sklearn.cluster import KMeans
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import v_measure_score
 from torch import Tensor
 
@@ -61,7 +63,9 @@ class ClusterVote(ClassifierMixin, Part):  # type: ignore[misc]
 
 
 def _k_means(rows: np.ndarray, clusters: int) -> Any:
-    return KMeans(min(clusters, len(np.unique(rows, axis=0))), random_state=0).fit(rows)
+    # A feature with few distinct values fills fewer clusters than were asked for, which does no harm.
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        return KMeans(min(clusters, len(rows)), random_state=0).fit(rows)
 
 
 def _counts(clusters: np.ndarray, codes: np.ndarray) -> np.ndarray:

@@ -63,7 +63,7 @@ def power_at(values: Tensor, cycles_per_point: tuple[float, ...]) -> Tensor:
 @cache
 def _waves(points: int, cycles_per_point: tuple[float, ...]) -> np.ndarray:
     angles = 2 * np.pi * np.outer(np.arange(points), cycles_per_point)
-    return (np.stack((np.cos(angles), np.sin(angles))) / points).astype(np.float32)
+    return np.array((np.cos(angles) / points, np.sin(angles) / points), np.float32)
 
 
 def _slope(signal: Signal) -> Tensor:

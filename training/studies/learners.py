@@ -11,6 +11,9 @@ from torch import Tensor, nn
 from training.studies.architectures import Architecture
 from training.studies.steps import Part, as_tensor, in_batches
 
+# With any fewer, the schedule has no room to warm up and cool down.
+_FEWEST_STEPS = 10
+
 
 class Network(Part):
     """Standardises each channel, then trains with AdamW on a one-cycle schedule.
@@ -30,15 +33,16 @@ class Network(Part):
         self.spread_, self.mean_ = torch.std_mean(values, (0, 2) if values.ndim == 3 else 0, keepdim=True, correction=0)
         self.spread_[self.spread_ < 1e-6] = 1.0
         batches = math.ceil(len(values) / self.batch)
+        epochs = max(self.epochs, math.ceil(_FEWEST_STEPS / batches))
         with torch.random.fork_rng():
             torch.manual_seed(self.seed)
             _, channels, points = self._standardised(values[:1]).shape
             self.module_ = self.architecture.build(channels, points, outputs)
             optimiser = torch.optim.AdamW(self.module_.parameters(), weight_decay=self.weight_decay, fused=True)
             schedule = torch.optim.lr_scheduler.OneCycleLR(
-                optimiser, self.learning_rate, max(self.epochs * batches, 10), pct_start=0.2
+                optimiser, self.learning_rate, epochs * batches, pct_start=0.2
             )
-            for _ in range(self.epochs):
+            for _ in range(epochs):
                 for rows in torch.randperm(len(values)).tensor_split(batches):
                     optimiser.zero_grad()
                     loss(self.module_(self._standardised(values[rows])), targets[rows]).backward()

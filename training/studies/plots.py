@@ -13,7 +13,7 @@ from training.studies.study import Result
 
 def score_bars(results: Sequence[Result]) -> Figure:
     """One experiment: a group of bars for each method, with a bar for each split."""
-    metric = "macro F1" if "macro F1" in results[0].scores else next(iter(results[0].scores))
+    metric = results[0].metric
     methods, splits = list(results[0].experiment.methods), results[0].experiment.splits
     figure = Figure((9, 1.2 + len(methods) * (0.12 + 0.2 * len(splits))), layout="constrained")
     axes, height = figure.subplots(), 0.8 / len(splits)

@@ -65,7 +65,7 @@ def load(entry: Entry, rate_hz: float, channels: Sequence[str] = MOTION_CHANNELS
     else:
         values = np.array([_resampled(row, t_ms, entry.rate_hz, grid_ms, rate_hz) for row in source])
     values[:, in_gap] = np.nan
-    activity = columns["activity"][nearest]
+    activity = columns["activity"][nearest] if "activity" in columns else np.full(len(nearest), UNLABELLED, object)
     activity[in_gap | ~activity.astype(bool)] = UNLABELLED
     cadence = columns.get("cadence", absent)[nearest]
     return Recording(

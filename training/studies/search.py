@@ -35,6 +35,9 @@ class Search(Part):
     def predict_proba(self, windows: Windows) -> np.ndarray:
         return np.asarray(self.best_.predict_proba(windows))
 
+    def score(self, windows: Windows, target: np.ndarray) -> float:
+        return float(self.best_.score(windows, target))
+
     @property
     def classes_(self) -> np.ndarray:
         return np.asarray(self.best_.classes_)

@@ -41,11 +41,11 @@ def phone_against_watch(table: pd.DataFrame) -> Section:
     table = table[table.groupby("activity").device.transform("nunique") == 2]
     if len(table) < table.activity.nunique() + 8:
         return Section(title, "Not run: it needs several recordings of the same activities by both phone and watch.")
-    test = MANOVA.from_formula("ax + ay + az ~ device + activity + vigour", table).mv_test(skip_intercept_test=True)
+    terms = ["device", "activity", "vigour"] if table.activity.nunique() > 1 else ["device", "vigour"]
+    test = MANOVA.from_formula(f"ax + ay + az ~ {' + '.join(terms)}", table).mv_test(skip_intercept_test=True)
     rows = [
         {"Term": term, "Pillai's trace": float(row["Value"]), "F": float(row["F Value"]), "p": _p(row["Pr > F"])}
-        for term in ("device", "activity", "vigour")
-        if term != "activity" or table.activity.nunique() > 1
+        for term in terms
         for row in [test.results[term]["stat"].loc["Pillai's trace"]]
     ]
     text = (

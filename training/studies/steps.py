@@ -49,10 +49,13 @@ class Step(Part):
         values = in_batches(self.forward, windows.values)
         return replace(windows, values=values, channels=self.channels_, rate_hz=self.rate_hz_)
 
+    def fit_transform(self, windows: Windows, target: Any = None) -> Windows:
+        return self.fit(windows, target).transform(windows)
+
 
 def in_batches(function: Callable[[Tensor], Tensor], values: Any) -> np.ndarray:
     with torch.no_grad():
-        return torch.cat([function(batch) for batch in as_tensor(values).split(_BATCH)]).numpy()
+        return torch.cat([function(batch) for batch in torch.split(as_tensor(values), _BATCH)]).numpy()
 
 
 def as_tensor(values: Any) -> Tensor:

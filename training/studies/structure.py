@@ -69,5 +69,6 @@ def _scatter(figure: Figure, place: int, title: str, points: np.ndarray, groups:
         axes.scatter(*points[is_rare].T, s=2, color="black", label="others", depthshade=False)
     axes.set(title=title, xlabel="PC 1", ylabel="PC 2", zlabel="PC 3")
     axes.set_box_aspect(None, zoom=0.88)
+    axes.locator_params(nbins=4)
     if groups.dtype.kind == "U":
         axes.legend(loc="center left", bbox_to_anchor=(1.05, 0.5), fontsize=8, markerscale=2, frameon=False)

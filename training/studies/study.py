@@ -56,6 +56,11 @@ class Result:
     chosen: list[str]
 
     @property
+    def metric(self) -> str:
+        """The score that methods are compared by: macro F1, or else the first, which is an error."""
+        return "macro F1" if "macro F1" in self.scores else next(iter(self.scores))
+
+    @property
     def tested(self) -> Windows:
         return self.experiment.windows[self.rows]
 
@@ -101,4 +106,4 @@ def run(experiment: Experiment, on_fit: Callable[[str], None] = lambda doing: No
 def ranked(results: Iterable[Result], experiment: Experiment) -> list[Result]:
     """The experiment's results under its last split, best first."""
     strictest = [r for r in results if r.experiment is experiment and r.split is experiment.splits[-1]]
-    return sorted(strictest, key=lambda r: -r.scores["macro F1"] if "macro F1" in r.scores else [*r.scores.values()][0])
+    return sorted(strictest, key=lambda r: -r.scores[r.metric] if r.metric == "macro F1" else r.scores[r.metric])

@@ -1,5 +1,6 @@
 """Oluwalade and others, 2021: fifteen activities from a watch or a phone, and a forecast of eating."""
 
+import random
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -58,7 +59,9 @@ def build(data: Path, size: Size) -> Study:
     # By number, so that the same people are held out whichever part of the data set is at hand.
     held_out = splits.named_subjects("people held out", [name for name in people if int(name[1:]) % 4 == 3])
     protocols = [splits.shuffled(0.1, unused_share=0.1), held_out]
-    recordings = {d: relabelled((load(e, 20) for e in entries[d][:: size.pick(5, 1, 1)]), NAMES) for d in devices}
+    if size is Size.QUICK:
+        entries = {d: random.Random(0).sample(listed, min(len(listed), 160)) for d, listed in entries.items()}
+    recordings = {device: relabelled((load(entry, 20) for entry in entries[device]), NAMES) for device in devices}
     experiments = []
     for device in devices:
         windows = cut(recordings[device], 10).thinned(size.pick(1200, None, None))
@@ -74,9 +77,7 @@ def build(data: Path, size: Size) -> Study:
         experiments.append(Experiment("Watch, everyone tested", watch.windows, {"ours, accel + gyro": best}, everyone))
     return Study(
         "WISDM: phone and watch (Oluwalade and others, 2021)",
-        [
-            "The published figures are macro F1 on 51 people. Those held out here have numbers 1603, 1607, 1611 and so on."
-        ],
+        ["The published figures are macro F1 on 51 people. Held out here: numbers 1603, 1607, 1611 and so on."],
         watch,
         [*experiments[1:], *_forecasts(recordings["watch"], held_out, size)],
         [
