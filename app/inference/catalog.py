@@ -9,7 +9,7 @@ from app.inference.manifest import GRAPH_FILE, MANIFEST_FILE
 from app.inference.model import BundleError, Model
 from app.motion.problems import InputError
 
-__all__ = ["DEFAULT_MODEL", "BundleError", "Catalog", "bundle_folders", "load_model"]
+__all__ = ["DEFAULT_MODEL", "BundleError", "Catalog", "is_bundle", "load_model"]
 
 DEFAULT_MODEL = "tcn"
 
@@ -24,7 +24,7 @@ class Catalog:
 
     @classmethod
     def load(cls, extra_dir: Path | None = None, threads: int = 1) -> Self:
-        return cls({name: Model(folder, threads) for name, folder in bundle_folders(extra_dir).items()})
+        return cls({name: Model(folder, threads) for name, folder in _bundle_folders(extra_dir).items()})
 
     def get(self, name: str | None) -> Model:
         model = self.models.get(self.default_name if name is None else name)
@@ -35,28 +35,28 @@ class Catalog:
 
 def load_model(name: str | None = None, extra_dir: Path | None = None) -> Model:
     """One bundle, without the cost of opening the others."""
-    folders = bundle_folders(extra_dir)
+    folders = _bundle_folders(extra_dir)
     folder = folders.get(DEFAULT_MODEL if name is None else name)
     if folder is None:
         raise _unknown_model(folders)
     return Model(folder)
 
 
-def bundle_folders(extra_dir: Path | None = None) -> dict[str, Path]:
+def _bundle_folders(extra_dir: Path | None = None) -> dict[str, Path]:
     """Every bundle by name, the default first. One in `extra_dir` replaces a shipped one of the same name."""
     folders = _bundles_in(_IN_WHEEL if _IN_WHEEL.is_dir() else _IN_CHECKOUT)
     if extra_dir is not None:
         if not extra_dir.is_dir():
             raise BundleError(extra_dir, "there is no such folder")
-        folders += [extra_dir.resolve()] if _is_bundle(extra_dir) else _bundles_in(extra_dir)
+        folders += [extra_dir.resolve()] if is_bundle(extra_dir) else _bundles_in(extra_dir)
     return {folder.name: folder for folder in sorted(folders, key=lambda folder: folder.name != DEFAULT_MODEL)}
 
 
 def _bundles_in(parent: Path) -> list[Path]:
-    return [folder for folder in sorted(parent.iterdir()) if not folder.name.startswith(".") and _is_bundle(folder)]
+    return [folder for folder in sorted(parent.iterdir()) if not folder.name.startswith(".") and is_bundle(folder)]
 
 
-def _is_bundle(folder: Path) -> bool:
+def is_bundle(folder: Path) -> bool:
     # Either file will do, so that a bundle which lost the other is refused and not passed over.
     return (folder / MANIFEST_FILE).exists() or (folder / GRAPH_FILE).exists()
 

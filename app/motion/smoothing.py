@@ -25,6 +25,7 @@ _MEMORY_S = 120
 _SWITCH_EXPONENTS = {5: 1.0, 10: 1.6, 20: 2.6}
 _DECIMALS = 4
 _LEAST_RHYTHM = 0.2
+_FASTEST_PER_MINUTE = 360
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,6 +50,16 @@ class Smoothing:
     ride_after_moving: float = -4.0
     # The share of readings that were right, at evenly spaced levels of support from 0 to 1.
     calibration: tuple[float, ...] = (0.0, 1.0)
+
+    def __post_init__(self) -> None:
+        shares = (self.evidence_power, self.evidence_floor, self.switch_chance, *self.switch_chances.values())
+        if not all(1e-9 <= share <= 1 for share in shares):
+            raise ValueError("the evidence's power and floor, and every chance, must be above 0 and at most 1")
+        sizes = (self.ride_step_limit, self.stop_weight, self.still_limit, self.ride_limit, abs(self.ride_after_moving))
+        if not all(0 <= size <= 1000 for size in sizes):
+            raise ValueError("the ride tally's limits and weight must be from 0 to 1000")
+        if len(self.calibration) < 2 or not all(0 <= share <= 1 for share in self.calibration):
+            raise ValueError("calibration needs two or more values from 0 to 1")
 
 
 @dataclass(slots=True)
@@ -98,15 +109,16 @@ class Smoother:
     def predictions(self, probabilities: Floats, rhythms: Floats | None = None) -> Iterable[Prediction]:
         """A model's outputs in the form that `push` takes, with all that can be done for many windows at once."""
         settings = self._settings
-        rounded = probabilities.astype(np.float64).round(_DECIMALS)
-        merged = rounded @ self._merge
+        # fmax and fmin also stop a NaN, which anyone's graph might give, from reaching a session's state.
+        rounded = np.fmax(probabilities, 0, dtype=np.float64).round(_DECIMALS)
+        merged = np.fmin(rounded @ self._merge, 1)
         rest = np.zeros((len(rounded), 5))
         if self._ride_columns:
             vehicle, still = self._ride_columns
             odds = (rounded[:, vehicle] + 1e-3) / (rounded[:, still] + 1e-3)
             rest[:, 0] = np.log(odds) + settings.ride_bias
         if rhythms is not None:
-            rest[:, 1:] = rhythms
+            rest[:, 1:] = np.fmin(np.fmax(rhythms, 0), _FASTEST_PER_MINUTE)
         likelihoods = (merged + settings.evidence_floor) ** settings.evidence_power
         return zip(likelihoods.tolist(), merged.tolist(), rest.round(2).tolist(), strict=True)
 

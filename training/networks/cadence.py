@@ -6,16 +6,16 @@ from torch import Tensor, nn
 from training.networks.spectrum import BINS_PER_OCTAVE, GROUPS, LOG_BINS, LOWEST_HZ
 
 # Half, one, one and a half and two times a rate, in bins. A stride is two steps, so gait has power at all four.
-_HARMONIC_SHIFTS = (-24, 0, 14, 24)
+_HARMONIC_SHIFTS = (-17, 0, 10, 17)
 CANDIDATES = LOG_BINS - 2 * BINS_PER_OCTAVE
 _LOWEST_PER_MINUTE = 60 * 2 * LOWEST_HZ
-_PEAK_REACH_BINS = 4.5
+_PEAK_REACH_BINS = 3.5
 _HIDDEN = 16
-_PRIOR_KNOTS = 11
+_PRIOR_KNOTS = 10
 
 
 class CadenceHead(nn.Module):
-    """Scores (n, 2, 80) for steps and for crank turns at 25 to 247 a minute.
+    """Scores (n, 2, 54) for steps and for crank turns at 28 to 240 a minute.
 
     The trunk's summary of the window says what a peak should look like and roughly where it lies. One small
     network then judges every candidate by its harmonics, so it works at paces that the training data lack.

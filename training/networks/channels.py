@@ -62,13 +62,12 @@ class InvariantChannels(nn.Module):
         mean_sizes = (means * means).sum(2, keepdim=True).sqrt()
         gravity, turn_rate = mean_sizes.split(1, dim=1)
         has_gravity = gravity > _LEAST_GRAVITY_M_S2
-        # The third moment turns with the phone and is odd, so it can give an axis its sign.
-        across = motion.transpose(2, 3)
-        skew = (motion * motion).sum(2, keepdim=True) @ across
-        # Without gravity, impacts are the best hint of where up is.
-        up = _unit(torch.where(has_gravity, means[:, :1].reshape(-1, 1, 1, 3), skew[:, :1]))
-        frames = self._frames(up, motion @ across, skew)
-        turned = frames @ motion
+        # Without gravity, the direction of the impacts is the best hint of where up is.
+        accel = motion[:, :1]
+        impacts = (accel * (accel * accel).sum(2, keepdim=True)).mean(3, keepdim=True)
+        up = _unit(torch.where(has_gravity, means[:, :1], impacts).reshape(-1, 1, 1, 3))
+        turned = self._frames(up, motion @ motion.transpose(2, 3)) @ motion
+        # Every axis but the acceleration's up takes its sign from the skew along it.
         squares = turned * turned
         is_flipped = ((squares * turned).mean(3, keepdim=True) < 0) & ~self.is_accel_up
         turned = turned * (1 - 2 * is_flipped.float())
@@ -86,13 +85,14 @@ class InvariantChannels(nn.Module):
         signals = torch.cat((turned.reshape(-1, 6, length), size), 1)
         return Channels(signals, torch.cat(planes, 1), torch.cat(facts, 1).flatten(1))
 
-    def _frames(self, up: Tensor, scatter: Tensor, skew: Tensor) -> Tensor:
-        """Rows up, main and side for each sensor, by power iteration from the third moment."""
+    def _frames(self, up: Tensor, scatter: Tensor) -> Tensor:
+        """Rows up, main and side for each sensor, by power iteration."""
         horizontal = torch.eye(3) - up.reshape(-1, 1, 3, 1) * up
-        scatter = horizontal @ scatter @ horizontal
+        leaning = scatter @ horizontal
+        scatter = horizontal @ leaning
         scatter = scatter / ((scatter * scatter).sum((2, 3), keepdim=True).sqrt() + 1e-12)
         scatter = scatter @ scatter
-        main = _unit(_unit(skew) @ scatter @ scatter)
+        main = _unit(_unit(up @ leaning) @ scatter @ scatter)
         side = (up.reshape(-1, 1, 3, 1) * main).reshape(-1, 2, 1, 9) @ self.levi_civita
         return torch.cat((torch.cat((up, up), 1), main, side), 2)
 

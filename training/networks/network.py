@@ -21,7 +21,7 @@ class Shape:
     """What it takes to build a network again from its weights."""
 
     trunk: str = "tcn"
-    width: int = 64
+    width: int = 40
     window_points: int = 128
 
 
@@ -48,11 +48,10 @@ class Network(nn.Module):
         self.is_active = nn.Linear(_SUMMARY_SIZE, 2)
         self.cadence = CadenceHead(_SUMMARY_SIZE)
 
-    def heads(self, windows: Tensor, in_bfloat16: bool = False) -> Heads:
+    def heads(self, windows: Tensor) -> Heads:
         signals, planes, facts = self.channels(windows)
         peaks, levels = self.spectrum(signals)
-        with torch.autocast("cpu", torch.bfloat16, enabled=in_bfloat16):
-            sequence = self.trunk(planes).float()
+        sequence = self.trunk(planes)
         summary = self.summary(torch.cat((sequence.mean(2), sequence[:, :, _JUDGED_STEPS].mean(2), levels, facts), 1))
         return Heads(self.activity(self.dropout(summary)), self.is_active(summary), self.cadence(peaks, summary))
 

@@ -5,9 +5,9 @@ from torch import Tensor, nn
 
 from app.motion.resampling import GRID_RATE_HZ
 
-BINS_PER_OCTAVE = 24
-LOWEST_HZ = 0.21
-LOG_BINS = 128
+BINS_PER_OCTAVE = 17
+LOWEST_HZ = 0.23
+LOG_BINS = 88
 # Up, horizontal, rotation, and the acceleration's size.
 _GROUP_OF_SIGNAL = (0, 1, 1, 2, 2, 2, 3)
 GROUPS = 4
@@ -17,7 +17,7 @@ _NOISE_POWERS = (2e-6, 4e-6, 2e-7, 2e-6)
 
 
 class Spectrum(nn.Module):
-    """Signals (n, 7, length) to peaks (n, 4, 128), each group's amplitudes over its size, and band levels (n, 32)."""
+    """Signals (n, 7, length) to peaks (n, 4, 88), each group's amplitudes over its size, and band levels (n, 32)."""
 
     waves: Tensor
     grouping: Tensor
@@ -27,7 +27,7 @@ class Spectrum(nn.Module):
     def __init__(self, length: int) -> None:
         super().__init__()
         hz = torch.cat(
-            (LOWEST_HZ * 2 ** (torch.arange(LOG_BINS) / BINS_PER_OCTAVE), torch.linspace(8.5, 11.5, 16))
+            (LOWEST_HZ * 2 ** (torch.arange(LOG_BINS) / BINS_PER_OCTAVE), torch.linspace(8.1, 11.25, 8))
         ).double()
         points = torch.arange(length).double()
         # Nearly flat, since a wider taper would blur the rate.

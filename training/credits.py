@@ -1,0 +1,51 @@
+"""Who made each data set that a shipped model learns from, and on what terms."""
+
+from typing import NamedTuple
+
+
+class Credit(NamedTuple):
+    """`licence` is marked "reported" where it was not seen at the data set's own home."""
+
+    credit: str
+    licence: str = "none stated"
+    is_open: bool = False
+
+
+def _students(repository: str) -> Credit:
+    return Credit(f"The authors of github.com/{repository}")
+
+
+_REPORTED_CC_BY = "CC BY 4.0, reported"
+_WISDM = Credit("Weiss, Yoneda and Hayajneh, WISDM Lab, 2019", _REPORTED_CC_BY, True)
+
+CREDITS = {
+    "cadence-hongn-bike": Credit("Hongn, Bosch, Prado, Ferrandez and Bonomini, 2025", "ODC-By, reported", True),
+    "driver-behavior": Credit("Ferreira Junior and colleagues, 2017"),
+    "dsads": Credit("Altun, Barshan and Tuncel, Bilkent University, 2010", _REPORTED_CC_BY, True),
+    "field-01": _students("andrasjuice66/mlqs_assignment"),
+    "field-04": _students("Babur-Jihanshahi/MLQS_2025"),
+    "field-08": _students("Girayzkrt/ML4QS"),
+    "field-09": _students("bahramib/ML4QS"),
+    "field-11": _students("MichM072/ML4QS-GROUP99"),
+    "field-13": _students("kim66003/ML4QS_group25")._replace(licence="MIT, data not mentioned", is_open=True),
+    "field-14": _students("toetsie09/ML4QS"),
+    "field-15": _students("Alvarodelamaza/fitness_ml"),
+    "field-16": _students("montpelllier/ML4QS_Bike"),
+    "field-18": _students("Pedro105/ML4QS"),
+    "field-19": _students("Justine-abc/Formative2_Hidden_Markov_Models"),
+    "hhar-still": Credit("Stisen and colleagues, 2015", _REPORTED_CC_BY, True),
+    "ml4qs-transport": Credit("Tang, de Wolf and Moshtagh, VU Amsterdam, 2024", "none; for educational purposes"),
+    "motionsense": Credit("Malekzadeh, Clegg, Cavallaro and Haddadi, 2019", "MIT", True),
+    "phone-wear-daily": Credit("The author of github.com/geotho/activity-classifier-ml"),
+    "qrowd": Credit("The QROWD project", "MIT; no terms seen for the course data in it", True),
+    "selfback": Credit("Sani, Wiratunga, Massie and Cooper, Robert Gordon University, 2017"),
+    "sp-sw-har": Credit("Matey-Sanz, Casteleyn and Granell, 2023", "CC BY 4.0", True),
+    "steps-oxford": Credit("Salvi, Velardo, Brynes and Tarassenko, 2018", "CC BY 4.0", True),
+    "steps-pebble": Credit("Pebble Technology, published by Google", "Apache 2.0", True),
+    "steps-weallwalk": Credit("Flores and Manduchi, 2016", _REPORTED_CC_BY, True),
+    "tmd": Credit("Carpineti, Lomonaco, Bedogni, Di Felice and Bononi, 2018", "MIT", True),
+    "wisdm-phone": _WISDM,
+    "wisdm-watch": _WISDM,
+    "wrist-ppg-exercise": Credit("Jarchi and Casson, PhysioNet, 2017", "ODC-By 1.0, reported", True),
+}
+OPEN_DATASETS = tuple(name for name, credit in CREDITS.items() if credit.is_open)

@@ -1,0 +1,1 @@
+"""Scoring any bundle through the serving pipeline."""

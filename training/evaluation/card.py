@@ -1,0 +1,122 @@
+"""A bundle's model card, and an evaluation's files."""
+
+import json
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from app.inference.manifest import Manifest
+from app.inference.model import Model
+from training.bundles import write_manifest
+from training.evaluation import plots
+from training.evaluation.scoring import Evaluation
+
+CARD_FILE, FIGURES_FILE = "README.md", "figures.json"
+
+
+def write_results(model: Model, evaluation: Evaluation, folder: Path) -> None:
+    results = {
+        "model": model.name,
+        "figures": evaluation.figures,
+        "accuracy_by_dataset": evaluation.accuracy_by_dataset,
+        "confusion": {"rows": evaluation.labels, "columns": model.manifest.outputs, "seconds": evaluation.confusion},
+    }
+    (folder / FIGURES_FILE).write_text(json.dumps(results, indent=2) + "\n", encoding="utf-8")
+    _draw(model, evaluation, folder)
+
+
+def write_card(model: Model, evaluation: Evaluation, scored_on: str) -> None:
+    """Put the scores in the bundle's manifest, and its card and pictures beside it."""
+    manifest = model.manifest.model_copy(update={"scores": evaluation.figures})
+    write_manifest(model.folder, manifest)
+    pictures = _draw(model, evaluation, model.folder)
+    by_label = [
+        (label, seconds, f"{evaluation.figures[f'f1_{label}']:.3f}")
+        for label, seconds in evaluation.seconds_by_label.items()
+    ]
+    others = [(f"`{name}`", f"{value:g}") for name, value in evaluation.figures.items() if not name.startswith("f1_")]
+    sources = [(s.name, f"{s.minutes:g}", s.credit, s.licence) for s in manifest.sources]
+    sections = [
+        f"# {_text(model.name)}",
+        f"{manifest.description} {_making(manifest)}",
+        "## Scores",
+        f"Measured through the serving pipeline on {scored_on}. Stridewise's docs/models.md defines each figure.",
+        _table(("Label", "Seconds", "F1"), by_label),
+        *(f"![{Path(name).stem}]({name})" for name in pictures),
+        _table(("Data set", "Accuracy"), ((name, f"{x:.3f}") for name, x in evaluation.accuracy_by_dataset.items())),
+        _table(("Figure", "Value"), others),
+        "## Known failures",
+        "\n".join(f"- {line}" for line in (*_commonest_mistakes(manifest, evaluation), *_failures(manifest))),
+        "## Training data",
+        _provenance(manifest),
+        _table(("Source", "Minutes", "Recorded and labelled by", "Licence"), sources),
+    ]
+    (model.folder / CARD_FILE).write_text("\n\n".join(sections) + "\n", encoding="utf-8")
+
+
+def _draw(model: Model, evaluation: Evaluation, folder: Path) -> list[str]:
+    plots.draw_confusion(evaluation, model.manifest.outputs, folder)
+    drawn = [plots.CONFUSION_FILE]
+    if evaluation.reliability:
+        plots.draw_calibration(evaluation, folder)
+        drawn.append(plots.CALIBRATION_FILE)
+    if evaluation.paces:
+        plots.draw_paces(evaluation, folder)
+        drawn.append(plots.CADENCE_FILE)
+    return drawn
+
+
+def _making(manifest: Manifest) -> str:
+    training = manifest.training
+    text = f"It judges each second from {manifest.window_points / manifest.rate_hz:g} s of motion."
+    if "steps" in training:
+        start = f"from `{training['fine_tuned_from']}`" if training.get("fine_tuned_from") else "from scratch"
+        text += f" It was trained {start} for {training['steps']:,} steps with seed {training['seed']}."
+    return text
+
+
+def _commonest_mistakes(manifest: Manifest, evaluation: Evaluation) -> list[str]:
+    mistakes = [
+        (count / seconds, label, output)
+        for (label, seconds), row in zip(evaluation.seconds_by_label.items(), evaluation.confusion, strict=True)
+        for output, count in zip(manifest.outputs, row, strict=True)
+        if output != label and count >= 0.01 * seconds
+    ]
+    lines = [f"{share:.0%} of {_text(true)} is read as {_text(said)}." for share, true, said in sorted(mistakes)[::-1]]
+    return lines[:4] or ["No label is mistaken for another in as much as 1% of its seconds here."]
+
+
+def _failures(manifest: Manifest) -> Sequence[str]:
+    failures: Sequence[str] = manifest.training.get("known_failures", ())
+    return failures
+
+
+def _provenance(manifest: Manifest) -> str:
+    sentences = []
+    for dataset, people in manifest.training.get("split", {}).get("held_out", {}).items():
+        sentences.append(f"Held out of `{dataset}`: {', '.join(people) or 'everyone'}.")
+    if any(source.credit for source in manifest.sources):
+        sentences.insert(0, "Of the corpus, only rows marked `train` were used.")
+    if manifest.cadence_units:
+        sentences.append(
+            "Cadence is model-labelled, that is derived from the signal, except where a source gives foot contacts."
+            " So are the pauses within a walk or a ride."
+        )
+    if any(source.licence.startswith("none") for source in manifest.sources):
+        sentences.append(
+            "**Outdoor cycling and vehicles come mostly from student recordings that state no licence.**"
+            " The recipe `tcn-open` does without every such source."
+        )
+    if any("reported" in source.licence for source in manifest.sources):
+        sentences.append("A licence marked as reported was not seen at the data set's own home.")
+    return " ".join(sentences)
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = (header, ["---"] * len(header), *rows)
+    return "\n".join(f"| {' | '.join(_text(str(cell)) for cell in line)} |" for line in lines)
+
+
+def _text(words: str) -> str:
+    """Labels and names are users' text, and must not become markup."""
+    return re.sub(r"([|<>\[\]\\])", r"\\\1", words)

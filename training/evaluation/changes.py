@@ -1,0 +1,74 @@
+"""Whether smoothing hides changes: pieces of real recordings, spliced end to end."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import groupby
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from app.inference.model import Model
+from app.motion.samples import US_PER_S, Samples, Stream
+from training.evaluation.figures import Figures, Names
+from training.evaluation.seconds import Truth, said_of
+from training.examples.recordings import LabelledRecording
+
+SPLICED_ACTIVITIES = ("still", "walking", "running", "cycling")
+_PIECE_S = 30
+_CHANGES = 240
+# A change has shown once the new activity holds this long.
+_HOLD_S = 3
+
+
+def change_figures(
+    model: Model, cases: Sequence[tuple[LabelledRecording, Truth]], random: np.random.Generator, window_s: int = 5
+) -> Figures:
+    """Delays are in the readings' own time, from the splice to the first second of the new activity."""
+    pieces = _pure_pieces(cases)
+    if len(pieces) < 2:
+        return {}
+    order = [str(random.choice(list(pieces)))]
+    while len(order) <= min(_CHANGES, sum(map(len, pieces.values()))):
+        order.append(str(random.choice([name for name in pieces if name != order[-1]])))
+    samples = _spliced([pieces[name][random.integers(len(pieces[name]))] for name in order])
+    said = said_of(model, samples, np.arange(len(order) * _PIECE_S), window_s)[0].activities
+
+    delays_s = np.array([_delay_s(row, name) for row, name in zip(said.reshape(-1, _PIECE_S), order, strict=True)])
+    figures = {"change_delay_median_s": np.median(delays_s[1:]), "change_delay_p90_s": np.percentile(delays_s[1:], 90)}
+    for name in set(order[1:]):
+        figures[f"change_delay_to_{name}_median_s"] = np.median(delays_s[1:][np.array(order[1:]) == name])
+    figures["spurious_bouts_per_hour"] = spurious_bouts(np.repeat(order, _PIECE_S), said) * 3600 / len(said)
+    return {name: float(value) for name, value in sorted(figures.items())}
+
+
+def spurious_bouts(truth: Names, said: Names) -> int:
+    """Runs of one activity that were true of none of their seconds."""
+    runs = groupby(zip(said, truth, strict=True), key=lambda pair: pair[0])
+    return sum(all(true != activity for _, true in run) for activity, run in runs if activity)
+
+
+def _delay_s(said: Names, activity: str) -> int:
+    holds = sliding_window_view(said == activity, _HOLD_S).all(axis=1)
+    return int(holds.argmax()) if holds.any() else _PIECE_S
+
+
+def _pure_pieces(cases: Sequence[tuple[LabelledRecording, Truth]]) -> dict[str, list[tuple[Samples, int]]]:
+    pieces = defaultdict(list)
+    for recording, truth in cases:
+        for row in range(0, len(truth.seconds) - _PIECE_S + 1, _PIECE_S):
+            labels = set(truth.labels[row : row + _PIECE_S])
+            if len(labels) == 1 and (label := labels.pop()) in SPLICED_ACTIVITIES:
+                pieces[label].append((recording.samples, int(truth.seconds[row]) * US_PER_S))
+    return pieces
+
+
+def _spliced(pieces: Sequence[tuple[Samples, int]]) -> Samples:
+    piece_us = _PIECE_S * US_PER_S
+    parts = [samples.between(start_us, start_us + piece_us) for samples, start_us in pieces]
+    shifts_us = [index * piece_us - start_us for index, (_, start_us) in enumerate(pieces)]
+
+    def joined(streams: Sequence[Stream]) -> Stream:
+        t_us = [stream.t_us + shift_us for stream, shift_us in zip(streams, shifts_us, strict=True)]
+        return Stream(np.concatenate(t_us), np.concatenate([stream.values for stream in streams]))
+
+    return Samples(joined([part.accel for part in parts]), joined([part.gyro for part in parts]))

@@ -1,0 +1,49 @@
+"""An evaluation's pictures."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from training.evaluation.scoring import Evaluation
+
+CONFUSION_FILE, CALIBRATION_FILE, CADENCE_FILE = "confusion.png", "calibration.png", "cadence.png"
+_DOTS_PER_INCH = 90
+
+
+def draw_confusion(evaluation: Evaluation, outputs: tuple[str, ...], folder: Path) -> None:
+    seconds = np.array(list(evaluation.seconds_by_label.values()))
+    shares = np.array(evaluation.confusion) / seconds[:, None]
+    figure = Figure((2.6 + 0.45 * len(outputs), 1.9 + 0.42 * len(seconds)), layout="constrained")
+    axes = figure.subplots()
+    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
+    for (row, column), share in np.ndenumerate(shares):
+        if share >= 0.005:
+            axes.text(column, row, f"{100 * share:.0f}", ha="center", va="center", color="w" if share > 0.5 else "k")
+    # A label is a user's text, so a dollar sign in it must not start a formula.
+    axes.set_xticks(range(len(outputs)), outputs, rotation=45, ha="right", parse_math=False)
+    axes.set_yticks(range(len(seconds)), evaluation.labels, parse_math=False)
+    axes.set(xlabel="Read as", ylabel="Labelled", title="Percent of each label's seconds")
+    figure.savefig(folder / CONFUSION_FILE, dpi=_DOTS_PER_INCH)
+
+
+def draw_calibration(evaluation: Evaluation, folder: Path) -> None:
+    confidence, right, seconds = np.array(evaluation.reliability).T
+    figure = Figure((4.4, 4.4), layout="constrained")
+    axes = figure.subplots()
+    axes.plot((0, 1), (0, 1), color="0.7", linewidth=1)
+    axes.scatter(confidence, right, s=10 + 500 * seconds / seconds.sum(), alpha=0.7, clip_on=False)
+    axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="Confidence", ylabel="Share right", title="Area shows seconds")
+    figure.savefig(folder / CALIBRATION_FILE, dpi=_DOTS_PER_INCH)
+
+
+def draw_paces(evaluation: Evaluation, folder: Path) -> None:
+    activities = list(dict.fromkeys(trial.activity for trial in evaluation.paces))
+    figure = Figure((3.4 * len(activities), 3.8), layout="constrained")
+    for axes, activity in zip(figure.subplots(1, len(activities), squeeze=False)[0], activities, strict=True):
+        truth, said = np.concatenate([(t.truth, t.said) for t in evaluation.paces if t.activity == activity], axis=1)
+        axes.axline((100, 100), slope=1, color="0.7", linewidth=1)
+        axes.plot(truth, np.nan_to_num(said), ".", markersize=2, alpha=0.25)
+        axes.set(title=activity, xlabel="True rate a minute", ylabel="Served (0 is no answer)")
+    figure.suptitle("Real recordings, played slower and faster")
+    figure.savefig(folder / CADENCE_FILE, dpi=_DOTS_PER_INCH)

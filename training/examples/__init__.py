@@ -1,0 +1,1 @@
+"""From labelled recordings to batches of augmented windows with their targets."""

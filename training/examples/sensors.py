@@ -1,0 +1,72 @@
+"""Augmentation of the sensors: what another phone, mount or app would have made of the same motion."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from app.motion.resampling import GRID_RATE_HZ
+
+
+def chance(count: int, share: float) -> Tensor:
+    return torch.rand(count) < share
+
+
+def log_uniform(low: float, high: float, *shape: int) -> Tensor:
+    return torch.empty(shape).uniform_(math.log(low), math.log(high)).exp()
+
+
+def mean_of(windows: Tensor) -> Tensor:
+    return windows.nanmean(-1, keepdim=True)
+
+
+def vary_sensors(windows: Tensor, variety: float) -> Tensor:
+    """Windows (n, 6, length) with other gains and noise, and some with no gyroscope, no gravity or a gap."""
+    count, _, length = windows.shape
+    sensors = windows.reshape(count, 2, 3, length)
+    means = mean_of(sensors)
+    # Stretching the motion unevenly stands in for other bodies and other places on them.
+    stretch = torch.eye(3) + 0.13 * variety * torch.randn(count, 2, 3, 3)
+    gains = (variety * (0.15 * torch.randn(count, 1, 1, 1) + 0.12 * torch.randn(count, 2, 1, 1))).exp()
+    noise = log_uniform(0.1, 2.0, count, 2, 1, 1) * torch.tensor([0.012, 0.002])[:, None, None]
+    sensors = (gains * stretch) @ (sensors - means) + means + noise * torch.randn(sensors.shape)
+    windows = sensors.reshape(count, 6, length)
+
+    rows = chance(count, 0.08)
+    windows[rows, :3] = _without_gravity(windows[rows])
+    windows[chance(count, 0.15), 3:] = torch.nan
+    rows = chance(count, 0.06)
+    windows[rows] = _with_gap(windows[rows])
+    return windows
+
+
+def turned(vectors: Tensor, angles: Tensor) -> Tensor:
+    """Vectors (n, 3, length) turned about the rotation vectors `angles`, by Rodrigues' formula."""
+    vectors, angles = torch.broadcast_tensors(vectors, angles)
+    size = (angles * angles).sum(1, keepdim=True).sqrt() + 1e-9
+    axis = angles / size
+    along = axis * (axis * vectors).sum(1, keepdim=True)
+    result: Tensor = along + (vectors - along) * size.cos() + torch.linalg.cross(axis, vectors, dim=1) * size.sin()
+    return result
+
+
+def _without_gravity(windows: Tensor) -> Tensor:
+    """As a phone's own fusion gives it: gravity is followed by the gyroscope, and slow drift is lost with it."""
+    accel, gyro = windows[:, :3], windows[:, 3:]
+    angles = (gyro - mean_of(gyro)).nan_to_num().cumsum(2) / GRID_RATE_HZ
+    angles = (angles - mean_of(angles)) * chance(len(windows), 0.8)[:, None, None]
+    rest = accel - turned(mean_of(turned(accel, angles)), -angles)
+    points = torch.arange(windows.shape[2])
+    blur = torch.softmax(-(((points[:, None] - points) / GRID_RATE_HZ) ** 2), dim=0)
+    return rest - (rest.nan_to_num() @ blur) * torch.rand(len(windows), 1, 1).sqrt()
+
+
+def _with_gap(windows: Tensor) -> Tensor:
+    """The start or end of a recording, or a hole, beside the second being judged."""
+    count, _, length = windows.shape
+    before_end = torch.arange(length, 0, -1)
+    is_later = chance(count, 0.5)[:, None]
+    distance = torch.where(is_later, 56 - before_end, before_end - 70)
+    near = torch.randint(0, 45, (count, 1))
+    far = near + torch.where(chance(count, 0.7)[:, None], length, torch.randint(12, 40, (count, 1)))
+    return windows.masked_fill(((distance >= near) & (distance < far))[:, None], torch.nan)
