@@ -1,9 +1,10 @@
 """A recording cut into a phone's batches and sent at its own pace."""
 
 import math
+import signal
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 import msgspec
 
@@ -37,11 +38,13 @@ def play(
         display.notes.print(f"Session {printable(phone.session_id)}. Ctrl-C stops it.\n", style="dim")
         display.warn(recording.notices)
         for batch in _paced(samples, speed):
-            display.show(phone.send(batch))
+            answer = phone.send(batch)
+            with _uninterrupted():
+                display.show(answer)
         is_complete = True
     except KeyboardInterrupt:
         display.notes.print("\nStopped. Closing the session.", style="dim")
-    except (ServiceError, BrokenPipeError):
+    except BaseException:  # Rich turns a closed pipe into SystemExit.
         with suppress(ServiceError):
             phone.close(is_patient=False)
         raise
@@ -97,6 +100,19 @@ def _paced(samples: Samples, speed: float) -> Iterator[Samples]:
         previous_us = end_us
         time.sleep(max(due_s - time.monotonic(), 0))
         yield batch
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Holds Ctrl-C back, so that readings which the service has handed over are all printed."""
+    presses = []
+    previous = signal.signal(signal.SIGINT, lambda number, _: presses.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    if presses:
+        signal.raise_signal(signal.SIGINT)
 
 
 class _Display:

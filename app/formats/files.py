@@ -95,7 +95,7 @@ def _read(
 
 
 def _channels(source: Source, start: bytes, budget: Budget, is_alone: bool) -> list[Channel]:
-    if _JSON_ARRAY.match(start):
+    if _JSON_ARRAY.match(start) and (is_alone or b'"sensor"' in start):
         return json_channels(source, budget)
     is_binary = len(_CONTROL_BYTES.findall(start[:1024])) > 16
     if not is_binary and (table := Table.find(source, budget)):

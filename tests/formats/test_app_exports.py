@@ -107,6 +107,7 @@ def logger_rows(values):
 def logger_zip(sensors):
     header = "time,seconds_elapsed,z,y,x"
     files = {f"{name}.csv": table(header, logger_rows(v)) if len(v) else "" for name, v in sensors.items()}
+    files["StudyMetadata.json"] = '[{"title": "Age", "value": 30}]'
     return zipped(files | {"Metadata.csv": "version,device name,recording timezone\n3,Phone,Europe/Paris"})
 
 

@@ -40,6 +40,12 @@ def test_what_is_beyond_a_limit_is_refused(make, code):
     assert (type(error), error.code) == (TooLargeError, code)
 
 
+@pytest.mark.parametrize("start", ["", "time ax ay az\n1", "time,ax,ay,az\n1,1,1,", "[{}", '{"t":['])
+def test_a_long_run_of_one_character_is_refused_without_stalling(start):
+    for character in ' 1"[':
+        assert refusal(f"{start}{character * 100_000}z\n").code
+
+
 def test_what_is_within_the_limits_is_read():
     assert_is_the_walk(read(nested(PLAIN, 3), limits=LIMITS))
 

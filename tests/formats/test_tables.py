@@ -25,6 +25,7 @@ from tests.formats.making import (
 )
 
 HEADER, BODY = PLAIN.split("\n", 1)
+DECIMAL_COMMAS = PLAIN.replace(",", ";").replace(".", ",")
 DEGREES = np.degrees(GYRO)
 
 
@@ -46,7 +47,8 @@ SAVED_AS = {
     "semicolons": PLAIN.replace(",", ";"),
     "bars": PLAIN.replace(",", "|"),
     "aligned with spaces": "# " + PLAIN.replace(",", "   ").replace("\n", " \n  "),
-    "decimal commas": PLAIN.replace(",", ";").replace(".", ","),
+    "decimal commas": DECIMAL_COMMAS,
+    "points in the times alone": re.sub(r"(?m)^(\d+),(\d+)", lambda time: f"{time[1]}.{time[2]:0<3}", DECIMAL_COMMAS),
     "quoted decimal commas": re.sub(r"(-?\d+)\.(\d+)", r'"\1,\2"', PLAIN),
     "all quoted": re.sub(r"[^,\n]+", r'"\g<0>"', PLAIN),
     "spaces after commas": PLAIN.replace(",", ", "),
@@ -94,6 +96,7 @@ def axes(pattern):
         ("loggingTime(s)", "accelerometerAcceleration^^(G)", "gyroRotation^^(rad/s)", 1 / G, GYRO),
         ("Zeit (s)", "Beschleunigung @ (m/s²)", "Gyroskop @ (°/s)", 1, DEGREES),
         ("Temps (s)", "Accélération @", "Vitesse angulaire @ (rad/s)", 1, GYRO),
+        ("time", "Acceleration @ (m/s?)", "Gyro @ (rad)", 1, GYRO),
         ("Wakati (s)", "Mchapuko @ (m/s^2)", "Mzunguko @ (rad/s)", 1, GYRO),
     ],
 )
@@ -113,6 +116,17 @@ def test_columns_are_recognised_by_name_and_unit(time, accel, gyro, accel_scale,
 )
 def test_headers_are_understood_in_legacy_code_pages(encoding, time, accel, gyro):
     assert_is_the_walk(read(table(f"{time},{axes(accel)},{axes(gyro)}", T, ACCEL, DEGREES).encode(encoding)))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "time,ax (g),ay,az,gyro_roll,gyro_pitch,gyro_yaw",
+        "time,ax,ay,az (g),rotationRate.alpha,rotationRate.beta,rotationRate.gamma",
+    ],
+)
+def test_one_unit_serves_three_axes_and_turns_may_be_named(header):
+    assert_is_the_walk(read(table(header, T, ACCEL / G, GYRO)))
 
 
 def test_other_sensors_and_derived_columns_are_passed_over():

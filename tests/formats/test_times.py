@@ -72,6 +72,16 @@ def test_unix_time_is_preferred_unless_it_is_too_coarse():
     assert_is_the_walk(read(table(header, T, ACCEL, GYRO, np.floor(T + UNIX_S))))
 
 
+def test_a_temperature_is_no_time():
+    assert_is_the_walk(read(table("T,time,ax,ay,az,gx,gy,gz", 20 + T / 10, T, ACCEL, GYRO)))
+
+
+def test_a_sensor_takes_the_times_that_share_its_prefix():
+    motion = ",".join(f"motionRotationRate{axis}" for axis in "XYZ")
+    header = f"loggingTime,accelerometerTimestamp,ax,ay,az,motionTimestamp,{motion}"
+    assert_is_the_walk(read(table(header, T + UNIX_S, T, ACCEL, T, GYRO)))
+
+
 @pytest.mark.parametrize("header", ["time_acc,ax,ay,az,time_gyro,gx,gy,gz", "Time (s),ax,ay,az,Time (s).1,gx,gy,gz"])
 def test_each_sensor_keeps_its_own_times(header):
     samples = read(table(header, T, ACCEL, T + 0.007, GYRO)).samples
@@ -114,3 +124,8 @@ def test_two_recordings_end_to_end_are_not_shuffled_together():
 )
 def test_unusable_times_are_refused_with_the_cause(times, name, code):
     assert refusal(with_times(times, name)).code == code
+
+
+def test_short_bursts_far_apart_keep_their_unit():
+    t = T + 600 * (ROWS // 100)
+    assert_is_the_walk(read(with_times(t)), t)

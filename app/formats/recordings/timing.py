@@ -51,7 +51,11 @@ def typical_interval(times: NDArray[np.float64] | Microseconds) -> float:
     """Taken over several samples, because loggers stamp them in bursts."""
     if len(times) < 2:
         return 0.0
-    lag = min(max(len(times) // 8, 1), 128)
+    return _interval_over(times, 16) or _interval_over(times, 512)
+
+
+def _interval_over(times: NDArray[np.float64] | Microseconds, most_samples: int) -> float:
+    lag = min(max(len(times) // 8, 1), most_samples)
     spans = np.diff(times[::lag])
     if (spans < 0).any() and (spans > 0).any():
         spans = np.diff(np.sort(times)[::lag])
@@ -88,13 +92,14 @@ def _sorted(stream: Stream) -> Stream:
     """Rows may be swapped, reversed or repeated, but two recordings over the same times must not be shuffled in."""
     order = stream.t_us.argsort(kind="stable")
     steps_us = np.diff(stream.t_us)
-    direction = 1 if np.median(steps_us) >= 0 else -1
-    runs = np.concatenate(([0], (steps_us * direction < -US_PER_S).cumsum()))[order]
+    direction, usual_us = 1 if np.median(steps_us) >= 0 else -1, float(np.median(np.abs(steps_us)))
+    is_restart = steps_us * direction < -np.clip(10 * usual_us, US_PER_S / 4, US_PER_S)
+    runs = np.concatenate(([0], is_restart.cumsum()))[order]
     result = stream[order]
     is_new = (result.values[1:] != result.values[:-1]).any(axis=1)
-    is_crowded = np.diff(result.t_us) < 0.75 * np.median(np.abs(steps_us))
+    is_crowded = np.diff(result.t_us) < 0.75 * usual_us
     if np.count_nonzero((runs[1:] != runs[:-1]) & is_new & is_crowded) > 4 * (runs.max() + 1):
-        row = int(np.argmax(steps_us * direction < -US_PER_S)) + 2
+        row = int(is_restart.argmax()) + 2
         message = f"The time starts again at sample {row:,}, as if several recordings were joined. Give one at a time."
         raise InputError("several_recordings", message, "time")
     return result

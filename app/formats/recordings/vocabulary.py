@@ -83,6 +83,8 @@ _US_PER_TIME_UNIT = (
 )
 _UNIT_FAMILIES = ((Sensor.ACCEL, _ACCEL_UNITS), (Sensor.GYRO, _GYRO_UNITS), (Sensor.OTHER, _OTHER_UNITS))
 _WORD = re.compile(r"[a-z]+|[0-9]+|[^\W\x00-\x7f]+")
+_RATE_OF_TURN = _words("gyr", "rate")
+_TURNS = {"roll": 0, "pitch": 1, "yaw": 2, "alpha": 0, "beta": 1, "gamma": 2}
 _AXES = {"x": 0, "y": 1, "z": 2, "\N{CYRILLIC SMALL LETTER HA}": 0, "\N{CYRILLIC SMALL LETTER U}": 1}
 
 
@@ -110,6 +112,9 @@ def _column_name(text: str) -> Name:
     family, scale, rest = _split_unit(text)
     axis, words = _split_axis(_WORD.findall(rest))
     if axis is not None:
+        # A square that an encoding lost, or a "per second" left off, does not make it another sensor.
+        if family is Sensor.OTHER and (_ACCEL.search(" ".join(words)) or "gyro" in text):
+            family, scale = None, None
         named = _sensor(words + (["gforce"] if "force" in text else []), family)
         return Name(tuple(words), named, axis, scale=scale)
     scale, rest = _find_unit(_US_PER_TIME_UNIT, text)
@@ -167,6 +172,8 @@ def _split_axis(words: list[str]) -> tuple[int | None, list[str]]:
     axes = [word for word in words if word in _AXES]
     if len(axes) == 1:
         return _AXES[axes[0]], [word for word in words if word not in _AXES]
+    if _RATE_OF_TURN.search(" ".join(words)) and words[-1] in _TURNS:
+        return _TURNS[words[-1]], words[:-1]
     for place, word in enumerate(words):
         for letter, stem in ((word[-1], word[:-1]), (word[0], word[1:])):
             if letter in _AXES and word != "gravity" and _sensor([stem], None) is not Sensor.UNNAMED:

@@ -47,6 +47,13 @@ def decimal_mark(cells: Sequence[bytes], delimiter: str) -> str:
     return "," if commas > points or (not points and delimiter == ";") else "."
 
 
+def own_mark(cells: Sequence[bytes], usual: str) -> str:
+    """A column's decimal mark: the table's usual one, unless the other is there and cannot be grouping digits."""
+    other = "." if usual == "," else ","
+    has_other = (cell for cell in cells if _DECIMAL[other].fullmatch(cell))
+    return other if any(not _GROUPED[usual].fullmatch(clean_text(cell)) for cell in has_other) else usual
+
+
 def numbers(cells: Sequence[bytes], mark: str) -> Column:
     with_points = b"\n".join(cells).translate(_SWAPPED_MARKS).split(b"\n") if mark == "," else cells
     if len(with_points) == len(cells):
@@ -54,7 +61,13 @@ def numbers(cells: Sequence[bytes], mark: str) -> Column:
             return column
         with suppress(ValueError):
             return as_array([float(cell) if cell else BLANK for cell in with_points])
-    return as_array([_number(cell, mark) for cell in cells])
+    return one_by_one(cells, lambda cell: _number(cell, mark))
+
+
+def one_by_one(cells: Sequence[bytes], convert: Callable[[bytes], float]) -> Column:
+    """Each distinct cell is converted once, so a file that zips to little cannot keep us busy for long."""
+    converted = {cell: convert(cell) for cell in dict.fromkeys(cells)}
+    return as_array([converted[cell] for cell in cells])
 
 
 def clean_text(cell: bytes) -> str:
@@ -62,7 +75,7 @@ def clean_text(cell: bytes) -> str:
     text = cell.decode(errors="replace")
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(_MINUS_SIGNS)
-    text = text.strip(" \t\"'\0\x1a")
+    text = text.strip(" \t;\"'\0\x1a")
     return "" if text.lower() in _NO_VALUE else text
 
 

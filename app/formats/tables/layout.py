@@ -4,7 +4,8 @@ import csv
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 
 from app.formats.limits import Budget
 from app.formats.recordings.channel import Sensor
@@ -17,7 +18,7 @@ _DELIMITERS = (",", "\t", ";", "|", SPACES)
 _MOST_LINES_ABOVE_HEADER = 200
 _MOST_COLUMNS = 2_000
 _LAST_AXIS = re.compile(rb"[zZ]|\xef\xbc\xba|\xef\xbd\x9a")
-_UNIT_AFTER_SPACE = re.compile(r" +(?=[(\[])")
+_UNIT_AFTER_SPACE = re.compile(r"(?<! ) ++(?=[(\[])")
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,8 +94,12 @@ def _triples(names: list[Name]) -> tuple[list[Triple], set[Sensor]]:
     groups: dict[object, tuple[list[int], ...]] = defaultdict(lambda: ([], [], []))
     for place, name in enumerate(names):
         if name.axis is not None:
-            groups[name.words, name.sensor, name.scale][name.axis].append(place)
-    triples = [Triple((x, y, z), names[x]) for axes in groups.values() for x, y, z in zip(*axes, strict=False)]
+            groups[name.words, name.sensor][name.axis].append(place)
+    triples = []
+    for x, y, z in chain.from_iterable(zip(*axes, strict=False) for axes in groups.values()):
+        # A unit may be written on one axis for all three, but they must not disagree.
+        if len(scales := {names[place].scale for place in (x, y, z)} - {None}) < 2:
+            triples.append(Triple((x, y, z), replace(names[x], scale=next(iter(scales), None))))
     pairs = [axes for axes in groups.values() if sum(map(bool, axes)) == 2]
     incomplete = {names[max(axes)[0]].sensor for axes in pairs}
     # The plainest name first: acc_x before acc_x_filtered.

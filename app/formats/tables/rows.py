@@ -13,7 +13,7 @@ from app.formats.tables.cells import UNREADABLE, Column, Converter, comma_separa
 from app.formats.tables.layout import SPACES, split_line
 
 _LINE_FEED = ord("\n")
-_PADDING = re.compile(rb"^ +| +$| (?= )", re.MULTILINE)
+_SPACES = re.compile(rb"  +")
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +28,7 @@ class RowReader:
 
     def read(self, block: bytes) -> dict[int, Column]:
         if self.delimiter == SPACES:
-            block = _PADDING.sub(b"", block)
+            block = _SPACES.sub(b" ", block).replace(b"\n ", b"\n").replace(b" \n", b"\n").lstrip(b" ")
         if b'"' in block and _has_only_simple_quotes(block, self.delimiter):
             block = block.replace(b'"', b"")
         if b'"' in block or not (count := self._count_if_regular(block)):

@@ -11,7 +11,7 @@ from app.formats.containers import Source
 from app.formats.limits import Budget
 from app.formats.recordings.channel import Channel, Loaded, Sensor
 from app.formats.recordings.vocabulary import Name, file_name
-from app.formats.tables.cells import Column, Converter, as_array, clean_text, decimal_mark, numbers
+from app.formats.tables.cells import Column, Converter, clean_text, decimal_mark, numbers, one_by_one
 from app.formats.tables.collector import Collector
 from app.formats.tables.layout import Layout, Triple, find_layout
 from app.formats.tables.rows import RowReader, column_of, split_rows
@@ -136,10 +136,10 @@ class Table:
         return None
 
     def _label_codes(self, cells: Sequence[bytes]) -> Column:
-        codes = {cell: self._labels.setdefault(clean_text(cell), len(self._labels)) for cell in dict.fromkeys(cells)}
+        codes = one_by_one(cells, lambda cell: self._labels.setdefault(clean_text(cell), len(self._labels)))
         if len(self._labels) > _MOST_LABELS:
             raise InputError("several_recordings", f"The table has rows of over {_MOST_LABELS} sensors.", "file")
-        return as_array([codes[cell] for cell in cells])
+        return codes
 
 
 def _sensor(column: Name, context: Name) -> Sensor:

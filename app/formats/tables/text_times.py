@@ -9,7 +9,7 @@ from operator import sub
 
 import numpy as np
 
-from app.formats.tables.cells import BLANK, UNREADABLE, Column, as_array, clean_text
+from app.formats.tables.cells import BLANK, UNREADABLE, Column, as_array, clean_text, one_by_one
 from app.motion.problems import Notice
 from app.motion.samples import US_PER_S
 
@@ -46,7 +46,7 @@ class TextTimes:
         if self.has_dates:
             with suppress(ValueError, TypeError, IndexError):
                 return _iso_times(cells)
-        return as_array([self._one(clean_text(cell)) for cell in cells])
+        return one_by_one(cells, lambda cell: self._one(clean_text(cell)))
 
     def _one(self, text: str) -> float:
         if not text:

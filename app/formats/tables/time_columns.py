@@ -8,7 +8,7 @@ import numpy as np
 
 from app.formats.recordings.channel import Sensor
 from app.formats.recordings.vocabulary import Name
-from app.formats.tables.cells import Converter, numbers
+from app.formats.tables.cells import Converter, numbers, own_mark
 from app.formats.tables.layout import Layout, Triple
 from app.formats.tables.rows import column_of
 from app.formats.tables.text_times import TextTimes
@@ -34,10 +34,10 @@ def time_columns(layout: Layout, first_rows: Sequence[Sequence[str]], mark: str)
     found = []
     for place in (named or others)[:_MOST_COLUMNS_TRIED]:
         cells = column_of(first_rows, place)
-        converters: list[Converter] = [partial(numbers, mark=mark)] if named else []
+        converters: list[Converter] = [partial(numbers, mark=own_mark(cells, mark))] if named else []
         converters.append(TextTimes(cells))
         convert = max(converters, key=lambda convert: int(np.isfinite(convert(cells)).sum()))
-        merit = _merit(convert(cells))
+        merit = _merit(convert(cells), layout.headings[place])
         if named or merit[0]:
             found.append(TimeColumn(place, layout.names[place], convert, merit))
     return found
@@ -47,6 +47,7 @@ def time_column_for(triple: Triple, columns: list[TimeColumn]) -> TimeColumn:
     own = (
         [column for column in columns if column.name.sensor is triple.name.sensor is not Sensor.UNNAMED]
         or [column for column in columns if {column.name.sensor, triple.name.sensor} <= _ACCELERATIONS]
+        or [column for column in columns if triple.name.words[:1] == column.name.words[:1] != ()]
         or [column for column in columns if column.name.sensor is Sensor.UNNAMED]
         or columns
     )
@@ -61,7 +62,7 @@ def _without_numbers(name: Name) -> list[str]:
     return [word for word in name.words if not word.isdigit()]
 
 
-def _merit(times: np.ndarray) -> tuple[bool, ...]:
+def _merit(times: np.ndarray, heading: str) -> tuple[bool, ...]:
     times = times[np.isfinite(times)].clip(-1e30, 1e30)
     steps = np.diff(times)
     forward, back = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
@@ -69,6 +70,7 @@ def _merit(times: np.ndarray) -> tuple[bool, ...]:
         len(times) > 0,
         bool(max(forward, back) > 4 * min(forward, back)),
         bool(forward + back > len(steps) / 4),
+        heading.strip() != "T",  # may be a temperature
         bool(forward + back > len(steps) * 0.9),
         len(times) > 0 and bool(times[0] >= EARLIEST_UNIX_TIME_US / US_PER_S),
     )
