@@ -76,7 +76,7 @@ def signals(windows: Windows) -> Section:
             own = own[has_gyro]
         typical = own[np.argsort(own[:, :3].std(axis=2).sum(axis=1))[len(own) // 2]]
         for axes, sensor in zip(row, (typical[:3], typical[3:6]), strict=True):
-            axes.plot(t_s, sensor.T, linewidth=0.9, label=["x", "y", "z"])
+            axes.plot(t_s, sensor.T.round(4), linewidth=0.9, label=["x", "y", "z"])
             if np.isnan(sensor).all():
                 axes.text(0.5, 0.5, "not recorded", ha="center", transform=axes.transAxes)
                 axes.set_yticks([])
