@@ -43,7 +43,8 @@ class _Scanner:
         self._pending = b""
 
     def scan(self) -> tuple[dict[str, np.ndarray], bytes]:
-        arrays, outline, depth = {}, b"", 0
+        arrays: dict[str, np.ndarray] = {}
+        outline, depth = b"", 0
         while True:
             while len(self._pending) < _LONGEST_OUTLINE_BYTES and self._read_more():
                 pass

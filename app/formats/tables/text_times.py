@@ -80,8 +80,8 @@ def _iso_times(cells: Sequence[bytes]) -> Column:
         characters = np.frombuffer(text, np.uint8).reshape(len(cells), -1)
         start, end = first.span(1)
         if all((part == part[0]).all() for part in (characters[:, :start], characters[:, end:])):
-            clock_us = characters[:, start:end] @ _US_PER_DIGIT[: end - start]
-            return np.rint(clock_us - clock_us[0]) + _parsed_us([cells[0].decode()])
+            clock_us = (characters[:, start:end] * _US_PER_DIGIT[: end - start]).sum(axis=1)
+            return np.asarray(clock_us - clock_us[0] + _parsed_us([cells[0].decode()]))
     return _parsed_us(text[:-1].decode().split("\n", len(cells) - 1))
 
 
