@@ -37,7 +37,7 @@ class Recipe:
 _TCN = Recipe(
     "Six activities and cadence, by a temporal convolutional network.",
     Shape("tcn", 40),
-    steps=30_000,
+    steps=28_000,
     labels=ACTIVITIES,
     has_unknown=True,
     # One person's jumping, rowing and basketball are kept to try the answer `unknown` on.
@@ -51,26 +51,26 @@ _TCN = Recipe(
         "vehicle": 0.16,
         UNKNOWN: 0.05,
     },
-    # These have loose clocks or labels, or are far from a phone carried through a day.
-    dataset_weights={"tmd": 0.4, "qrowd": 0.6, "cadence-hongn-bike": 0.4, "sp-sw-har": 0.5, "dsads": 0.8},
+    # These have loose clocks or labels, or are far from a phone carried through a day. The last three are varied walks.
+    dataset_weights={"tmd": 0.4, "qrowd": 0.6, "cadence-hongn-bike": 0.2, "wrist-ppg-exercise": 0.5, "sp-sw-har": 0.5, "dsads": 0.8, "steps-pebble": 2.0, "steps-oxford": 1.3, "steps-weallwalk": 1.3},
 )
 
 RECIPES = {
     "tcn": _TCN,
     "lstm": replace(
-        _TCN, description="Six activities and cadence, by a bidirectional LSTM.", shape=Shape("lstm", 64), steps=9000
+        _TCN, description="Six activities and cadence, by a bidirectional LSTM.", shape=Shape("lstm", 64), steps=8000
     ),
     "cnn-lstm": replace(
         _TCN,
         description="Six activities and cadence, by convolutions and an LSTM.",
         shape=Shape("cnn-lstm", 64),
-        steps=9000,
+        steps=8000,
     ),
     "tcn-open": replace(
         _TCN,
         description="Six activities and cadence, learned only from data with an open licence.",
         split=replace(_TCN.split, datasets=OPEN_DATASETS),
-        steps=9000,
+        steps=8000,
     ),
     "watch-daily": Recipe(
         "Fifteen everyday activities from a watch on the dominant wrist.",

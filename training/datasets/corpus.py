@@ -31,8 +31,20 @@ class Entry:
     note: str
 
     def columns(self) -> dict[str, np.ndarray]:
-        table = pq.read_table(self.path)
-        return {name: table[name].to_numpy() for name in table.column_names}
+        try:
+            table = pq.read_table(self.path)
+        except (OSError, ValueError) as error:
+            raise InputError("bad_corpus", f"{self.path} is missing or is not a Parquet file.") from error
+        columns = {name: table[name].to_numpy() for name in table.column_names}
+        has_gyro = any(name in columns for name in GYRO_COLUMNS)
+        for name in ("t_ms", *ACCEL_COLUMNS, *(GYRO_COLUMNS if has_gyro else ())):
+            if name not in columns or columns[name].dtype.kind not in "iuf":
+                raise InputError("bad_corpus", f"{self.path} has no column of numbers named {name}.")
+        if not np.isfinite([columns[name] for name in ACCEL_COLUMNS]).all(axis=0).any():
+            raise InputError("bad_corpus", f"{self.path} holds no samples.")
+        if not (np.isfinite(columns["t_ms"]).all() and (columns["t_ms"][1:] >= columns["t_ms"][:-1]).all()):
+            raise InputError("bad_corpus", f"In {self.path}, t_ms must be given for every row and never fall.")
+        return {"activity": np.full(len(table), "", object), **columns}
 
 
 def read_index(root: Path) -> list[Entry]:
@@ -40,23 +52,35 @@ def read_index(root: Path) -> list[Entry]:
     indexes = [root / "index.csv"] if (root / "index.csv").is_file() else sorted(root.glob("*/index.csv"))
     if not indexes:
         raise InputError("no_corpus", f"There is no index.csv in {root} or in the folders directly inside it.")
-    return [
-        Entry(
-            path=index.parent / row["file"],
-            dataset=index.parent.name,
-            subject=row["subject"],
-            split=row["split"],
-            device=row["device"],
-            placement=row["placement"],
-            rate_hz=float(row["rate_hz"]),
-            seconds=float(row["seconds"]),
-            activities=tuple(filter(None, row["activities"].split("|"))),
-            total_steps=int(float(row["total_steps"])) if row["total_steps"] else None,
-            note=row["note"],
-        )
-        for index in indexes
-        for row in csv.DictReader(index.read_text(encoding="utf-8").splitlines())
-    ]
+    return [entry for index in indexes for entry in _entries(index)]
+
+
+def _entries(index: Path) -> list[Entry]:
+    try:
+        reader = csv.DictReader(index.read_text(encoding="utf-8-sig").splitlines(), restval="")
+        return [
+            Entry(
+                path=index.parent / row["file"],
+                dataset=index.parent.absolute().name,
+                subject=row["subject"],
+                split=row["split"],
+                device=row["device"],
+                placement=row["placement"],
+                rate_hz=float(row["rate_hz"]),
+                seconds=float(row["seconds"]),
+                activities=tuple(filter(None, row["activities"].split("|"))),
+                total_steps=int(float(row["total_steps"])) if row["total_steps"] else None,
+                note=row["note"],
+            )
+            for row in reader
+        ]
+    except (OSError, UnicodeDecodeError, csv.Error) as error:
+        raise InputError("bad_corpus", f"{index} cannot be read as CSV in UTF-8.") from error
+    except KeyError as error:
+        raise InputError("bad_corpus", f"{index} has no column {error}.") from error
+    except (ValueError, OverflowError) as error:
+        cause = "rate_hz and seconds must be numbers, and total_steps a number or empty"
+        raise InputError("bad_corpus", f"{index}, line {reader.line_num}: {cause}.") from error
 
 
 def samples_of(columns: dict[str, np.ndarray]) -> Samples:

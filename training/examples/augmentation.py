@@ -9,7 +9,8 @@ from app.motion.readings import UNKNOWN
 from app.motion.resampling import GRID_RATE_HZ
 from app.motion.smoothing import STILL, VEHICLE
 from training.examples.pool import JUDGED_FROM_END, Batch, Pool
-from training.examples.sensors import chance, log_uniform, mean_of, turned, vary_sensors
+from training.examples.sensors import chance, log_uniform, mean_of, upright_like, vary_sensors, worn_elsewhere
+from training.examples.traces import CYCLING
 
 # A time warp gives exact labels for the paces that the corpus lacks.
 _PACES_PER_MINUTE = {"walking": (46, 148), "running": (132, 228), "cycling": (28, 138), "stairs": (55, 160)}
@@ -20,13 +21,21 @@ def draw_batch(pool: Pool, count: int, label_shares: Mapping[str, float], variet
     shares = torch.tensor([label_shares.get(name, 1 / len(pool.outputs)) for name in pool.outputs])
     spliced = round(count * _SPLICED_SHARE)
     drawn = _at_other_paces(pool, torch.multinomial(shares, count + spliced, replacement=True), variety)
+    moved = _is(pool, drawn.labels, *_PACES_PER_MINUTE) & chance(count + spliced, 0.35 * variety)
+    drawn.windows[moved] = worn_elsewhere(drawn.windows[moved])
     if STILL in pool.outputs and VEHICLE in pool.outputs:
-        _add_restless_passengers(pool, drawn)
+        # Passengers fidget too. Without this, any fidgeting would seem to rule a vehicle out.
+        _overlay(pool, drawn, VEHICLE, 0.55, STILL, most=2.0)
+    if CYCLING in pool.outputs:
+        # Exercise bikes lack the road.
+        _overlay(pool, drawn, CYCLING, 0.5, CYCLING, most=1.2)
     if UNKNOWN in pool.outputs:
         _add_shaking(pool, drawn)
     batch = drawn[:count]
     _splice(pool, batch[:spliced], drawn[count:])
-    batch.windows = vary_sensors(batch.windows, variety)
+    # At rest the two sensors must go on agreeing about tilt, since that is how a ride is told from stillness.
+    is_at_rest = _is(pool, batch.labels, STILL, VEHICLE)
+    batch.windows = vary_sensors(batch.windows, variety * torch.where(is_at_rest, 0.4, 1.0))
     return batch
 
 
@@ -47,18 +56,21 @@ def _at_other_paces(pool: Pool, labels: Tensor, variety: float) -> Batch:
     batch = pool.cut(places, speeds)
     # A quicker body moves harder, though not by as much as the same path taken sooner would.
     means = mean_of(batch.windows)
-    batch.windows = means + (batch.windows - means) * (speeds ** (1.2 * torch.rand(count)))[:, None, None]
+    gains = speeds ** (1.2 * torch.rand(count)) * (0.15 * variety * torch.randn(count)).exp()
+    batch.windows = means + (batch.windows - means) * gains[:, None, None]
+    batch.windows[:, 3:] *= (speeds ** torch.rand(count))[:, None, None]
     return batch
 
 
-def _add_restless_passengers(pool: Pool, batch: Batch) -> None:
-    """Lay a still person's small movements over rides, or any fidgeting would seem to rule a vehicle out."""
-    rows = torch.nonzero(_is(pool, batch.labels, VEHICLE) & chance(len(batch.labels), 0.35))[:, 0]
-    person = pool.cut(pool.draw_places(torch.full((len(rows),), pool.outputs.index(STILL)))).windows
-    person = (person - mean_of(person)).nan_to_num()
-    ride = (batch.windows[rows] - mean_of(batch.windows[rows])).nan_to_num()
-    room = 1.5 * ride[:, :3].std((1, 2)) / (person[:, :3].std((1, 2)) + 1e-6)
-    batch.windows[rows] += person * room.clamp(max=1)[:, None, None]
+def _overlay(pool: Pool, batch: Batch, label: str, share: float, source: str, most: float) -> None:
+    """Add to some of a label's windows the motion, without pedalling, of another's: up to `most` times their own."""
+    rows = torch.nonzero(_is(pool, batch.labels, label) & chance(len(batch.labels), share))[:, 0]
+    own, other = batch.windows[rows], pool.cut(pool.draw_places(torch.full((len(rows),), pool.outputs.index(source))))
+    added = upright_like(other.windows, own)
+    added = (added - mean_of(added)).nan_to_num()
+    size = (own - mean_of(own))[:, :3].nan_to_num().square().mean((1, 2)).sqrt()
+    room = most * size / (added[:, :3].square().mean((1, 2)).sqrt() + 1e-6)
+    batch.windows[rows] += added * (room.clamp(max=1) * ~(other.active > 0))[:, None, None]
 
 
 def _add_shaking(pool: Pool, batch: Batch) -> None:
@@ -80,14 +92,8 @@ def _add_shaking(pool: Pool, batch: Batch) -> None:
 def _splice(pool: Pool, batch: Batch, others: Batch) -> None:
     """Let another activity take over before or after the middle of the second being judged, in place."""
     count = len(batch.labels)
-    ours, theirs = mean_of(batch.windows[:, :3]), mean_of(others.windows[:, :3])
-    axis = torch.linalg.cross(theirs, ours, dim=1)
-    angle = torch.atan2(axis.norm(dim=1, keepdim=True), (ours * theirs).sum(1, keepdim=True))
     # Mostly the phone stays much as it was. Sometimes it ends up any way round.
-    angles = axis / (axis.norm(dim=1, keepdim=True) + 1e-6) * angle
-    angles = angles + torch.randn(count, 3, 1) * log_uniform(0.02, 1.0, count, 1, 1)
-    other = torch.cat([turned(sensor, angles) for sensor in others.windows.split(3, dim=1)], 1)
-
+    other = upright_like(others.windows, batch.windows, slack=log_uniform(0.02, 1.0, count, 1, 1))
     from_middle = torch.arange(pool.length) - (pool.length - JUDGED_FROM_END)
     side = torch.where(chance(count, 0.5), 1, -1)[:, None]
     distance = torch.randint(2, 58, (count, 1))

@@ -1,6 +1,7 @@
 """Augmentation of the sensors: what another phone, mount or app would have made of the same motion."""
 
 import math
+from functools import partial
 
 import torch
 from torch import Tensor
@@ -20,14 +21,14 @@ def mean_of(windows: Tensor) -> Tensor:
     return windows.nanmean(-1, keepdim=True)
 
 
-def vary_sensors(windows: Tensor, variety: float) -> Tensor:
+def vary_sensors(windows: Tensor, varieties: Tensor) -> Tensor:
     """Windows (n, 6, length) with other gains and noise, and some with no gyroscope, no gravity or a gap."""
     count, _, length = windows.shape
     sensors = windows.reshape(count, 2, 3, length)
-    means = mean_of(sensors)
+    means, variety = mean_of(sensors), varieties[:, None, None, None]
     # Stretching the motion unevenly stands in for other bodies and other places on them.
     stretch = torch.eye(3) + 0.13 * variety * torch.randn(count, 2, 3, 3)
-    gains = (variety * (0.15 * torch.randn(count, 1, 1, 1) + 0.12 * torch.randn(count, 2, 1, 1))).exp()
+    gains = (0.14 * variety * torch.randn(count, 2, 1, 1)).exp()
     noise = log_uniform(0.1, 2.0, count, 2, 1, 1) * torch.tensor([0.012, 0.002])[:, None, None]
     sensors = (gains * stretch) @ (sensors - means) + means + noise * torch.randn(sensors.shape)
     windows = sensors.reshape(count, 6, length)
@@ -48,6 +49,31 @@ def turned(vectors: Tensor, angles: Tensor) -> Tensor:
     along = axis * (axis * vectors).sum(1, keepdim=True)
     result: Tensor = along + (vectors - along) * size.cos() + torch.linalg.cross(axis, vectors, dim=1) * size.sin()
     return result
+
+
+def upright_like(windows: Tensor, models: Tensor, slack: Tensor | float = 0.0) -> Tensor:
+    """`windows` turned so that their gravity points as that of `models` does, give or take `slack` radians."""
+    ours, theirs = mean_of(windows[:, :3]), mean_of(models[:, :3])
+    axis = torch.linalg.cross(ours, theirs, dim=1)
+    sine = axis.norm(dim=1, keepdim=True)
+    angles = axis / (sine + 1e-6) * torch.atan2(sine, (ours * theirs).sum(1, keepdim=True))
+    turn = turned(torch.eye(3)[None], angles + slack * torch.randn(angles.shape))
+    return torch.cat([turn @ sensor for sensor in windows.split(3, dim=1)], 1)
+
+
+def worn_elsewhere(windows: Tensor) -> Tensor:
+    """Further along the same limb, and swinging less with it, as at a waist or in a jacket. Needs a gyroscope."""
+    count = len(windows)
+    accel, gyro = windows[:, :3], windows[:, 3:]
+    swing = (gyro - mean_of(gyro)).nan_to_num()
+    up = mean_of(accel) / mean_of(accel).norm(dim=1, keepdim=True)
+    arm_m = (up * torch.empty(count, 1, 1).uniform_(-0.08, 0.2) + 0.03 * torch.randn(count, 3, 1)).expand_as(swing)
+    (spin_up,) = torch.gradient(swing, spacing=1 / GRID_RATE_HZ, dim=2)
+    cross = partial(torch.linalg.cross, dim=1)
+    accel = accel + cross(spin_up, arm_m) + cross(swing, cross(swing, arm_m))
+    lost = torch.empty(count, 1, 1).uniform_(-0.2, 0.85)
+    angles = swing.cumsum(2) / GRID_RATE_HZ
+    return torch.cat((turned(accel, lost * (angles - mean_of(angles))), gyro - lost * swing), 1)
 
 
 def _without_gravity(windows: Tensor) -> Tensor:

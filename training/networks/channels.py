@@ -24,11 +24,14 @@ class Channels(NamedTuple):
 
     `planes` (n, 8, length) are those compressed to a like size, then a mask of what was measured.
     `facts` (n, 3) say whether there is gravity, whether there is a gyroscope, and how fast the phone turns.
+    `motion` (n, 2, 3, length) and `gravity` (n, 3) are still in the phone's own axes.
     """
 
     signals: Tensor
     planes: Tensor
     facts: Tensor
+    motion: Tensor
+    gravity: Tensor
 
 
 class InvariantChannels(nn.Module):
@@ -83,7 +86,7 @@ class InvariantChannels(nn.Module):
         planes = (turned * gains).reshape(-1, 6, length), size * gains[:, 0], accel_mask
         facts = has_gravity[:, 0].float(), gyro_share, (turn_rate[:, 0] + 0.03).log() + 2.5
         signals = torch.cat((turned.reshape(-1, 6, length), size), 1)
-        return Channels(signals, torch.cat(planes, 1), torch.cat(facts, 1).flatten(1))
+        return Channels(signals, torch.cat(planes, 1), torch.cat(facts, 1).flatten(1), motion, means[:, 0, :, 0])
 
     def _frames(self, up: Tensor, scatter: Tensor) -> Tensor:
         """Rows up, main and side for each sensor, by power iteration."""

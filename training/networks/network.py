@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from training.networks.cadence import CadenceHead, rates_per_minute
 from training.networks.channels import FACTS, PLANES, InvariantChannels
 from training.networks.spectrum import LEVELS, Spectrum
+from training.networks.sway import SWAY_LEVELS, Sway
 from training.networks.trunks import TRUNKS
 
 _SUMMARY_SIZE = 96
@@ -39,9 +40,10 @@ class Network(nn.Module):
         self.shape = shape
         self.channels = InvariantChannels()
         self.spectrum = Spectrum(shape.window_points)
+        self.sway = Sway(shape.window_points)
         self.trunk = TRUNKS[shape.trunk](PLANES, shape.width)
         self.summary = nn.Sequential(
-            nn.Linear(2 * shape.width + LEVELS + FACTS, _SUMMARY_SIZE), nn.BatchNorm1d(_SUMMARY_SIZE), nn.ReLU()
+            nn.Linear(2 * shape.width + LEVELS + SWAY_LEVELS + FACTS, _SUMMARY_SIZE), nn.BatchNorm1d(_SUMMARY_SIZE), nn.ReLU()
         )
         self.dropout = nn.Dropout(0.1)
         self.activity = nn.Linear(_SUMMARY_SIZE, classes)
@@ -49,10 +51,11 @@ class Network(nn.Module):
         self.cadence = CadenceHead(_SUMMARY_SIZE)
 
     def heads(self, windows: Tensor) -> Heads:
-        signals, planes, facts = self.channels(windows)
+        signals, planes, facts, motion, gravity = self.channels(windows)
         peaks, levels = self.spectrum(signals)
+        sway = self.sway(motion, gravity)
         sequence = self.trunk(planes)
-        summary = self.summary(torch.cat((sequence.mean(2), sequence[:, :, _JUDGED_STEPS].mean(2), levels, facts), 1))
+        summary = self.summary(torch.cat((sequence.mean(2), sequence[:, :, _JUDGED_STEPS].mean(2), levels, sway, facts), 1))
         return Heads(self.activity(self.dropout(summary)), self.is_active(summary), self.cadence(peaks, summary))
 
     def forward(self, windows: Tensor) -> tuple[Tensor, Tensor]:

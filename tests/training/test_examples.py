@@ -1,0 +1,93 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+
+from app.inference.catalog import load_model
+from app.inference.pipeline import Feed, PipelineState, advance
+from app.motion.samples import US_PER_S, Samples
+from app.motion.simulation import simulate
+from training.datasets.corpus import read_index
+from training.examples.augmentation import draw_batch
+from training.examples.pool import Pool
+from training.examples.recordings import LabelledRecording
+from training.examples.traces import trace_of
+from training.recipes import RECIPES
+from training.splits import split_exports
+
+OUTPUTS = ("still", "walking", "running", "cycling")
+
+
+def labelled(label, *segments, rate_hz=50):
+    samples = simulate(segments, rate_hz)
+    return LabelledRecording(label, "simulated", "s01", samples, np.full(len(samples.accel), label, object))
+
+
+@pytest.mark.parametrize("name", ["tcn", "watch-daily"])
+@pytest.mark.parametrize("rate_hz", [13, 100])
+def test_training_and_serving_feed_the_model_the_same_tensors(name, rate_hz, monkeypatch):
+    whole = labelled("walking", ("walking", 30, 110), rate_hz=rate_hz)
+    accel, gyro = whole.samples.accel, whole.samples.gyro
+    outside_gap = (accel.t_us < 12.2 * US_PER_S) | (accel.t_us > 15.1 * US_PER_S)
+    samples = Samples(accel[outside_gap], gyro[outside_gap].between(0, 24 * US_PER_S))
+
+    model, served, state, readings = load_model(name), [], PipelineState(5), []
+    predict = model.predict
+    monkeypatch.setattr(model, "predict", lambda windows: served.append(windows) or predict(windows))
+    for start_us in range(0, 31 * US_PER_S, 700_000):
+        readings += advance(model, [Feed(state, samples.between(start_us, start_us + 700_000))])[0].readings
+    readings += advance(model, [Feed(state, samples.between(0, 0), is_last=True)])[0].readings
+
+    trace = trace_of(replace(whole, samples=samples, activities=whole.activities[outside_gap]), ["walking"])
+    pool = Pool([trace], ["walking"], model.window_points, {})
+    middles = torch.tensor([pool.starts[0] + 25 * reading.start + 12 - trace.first_index for reading in readings])
+    assert len(readings) == 27
+    np.testing.assert_array_equal(pool.cut(middles).windows.numpy(), np.concatenate(served))
+
+
+@pytest.mark.parametrize(
+    ("activity", "cadence"), [("walking", 75), ("walking", 128), ("running", 185), ("cycling", 62)]
+)
+def test_cadence_is_read_off_the_signal(activity, cadence):
+    trace = trace_of(labelled(activity, (activity, 30, cadence)), OUTPUTS)
+    assert trace.cadence[100:-100] == pytest.approx(cadence, rel=0.015)
+
+
+def test_a_pause_in_a_walk_is_taught_as_stillness():
+    trace = trace_of(labelled("walking", ("walking", 20, 110), ("still", 10, None), ("walking", 20, 110)), OUTPUTS)
+    walk, pause = 10 * 25, 25 * 25
+    assert (OUTPUTS[trace.labels[walk]], trace.active[walk]) == ("walking", 1)
+    assert (OUTPUTS[trace.labels[pause]], trace.active[pause]) == ("still", 0)
+    assert np.isnan(trace.cadence[pause])
+
+
+def test_augmented_windows_move_at_the_rate_that_they_are_labelled_with():
+    torch.manual_seed(0)
+    pool = Pool([trace_of(labelled("cycling", ("cycling", 120, 80)), ["cycling"])], ["cycling"], 128, {})
+    batch = draw_batch(pool, 200, {})
+    batch = batch[batch.windows.isfinite().all(2).all(1) & batch.cadence.isfinite()]
+    power = torch.fft.rfft(batch.windows[:, 3:] * torch.hann_window(128), 2048).abs().square().sum(1)
+    found_rpm = 60 * torch.fft.rfftfreq(2048, 1 / 25)[power.argmax(1)]
+    assert batch.cadence.max() > 2.5 * batch.cadence.min()
+    assert ((found_rpm / batch.cadence - 1).abs() < 0.03).float().mean() > 0.9
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 7])
+def test_a_users_recordings_are_split_with_nothing_on_both_sides(count):
+    recordings = [replace(labelled("walking", ("walking", 10, 110)), name=str(index)) for index in range(count)]
+    taught, scored = (
+        {(recording.name, t_us) for recording in side for t_us in recording.samples.accel.t_us}
+        for side in split_exports(recordings)
+    )
+    assert not taught & scored
+    assert len(taught | scored) == 500 * count
+    assert 0.15 < len(scored) / (500 * count) < 0.35
+
+
+@pytest.mark.parametrize("name", RECIPES)
+def test_no_recipe_learns_from_test_rows_or_from_people_held_out(corpus_dir, name):
+    split = RECIPES[name].split
+    taught = split.taught(read_index(corpus_dir))
+    assert {entry.split for entry in taught} == {"train"}
+    assert not any(entry.subject in split.held_out.get(entry.dataset, ()) for entry in taught)
