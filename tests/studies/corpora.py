@@ -35,7 +35,7 @@ def recordings():
         for activity in ("walking", "running", "car"):
             yield recording("ml4qs-transport", subject, activity, 40, 50)
     for subject, split in (("s01", "benchmark"), ("s02", "test"), ("s03", "benchmark")):
-        for activity in ("walking", "lying", "standing"):
+        for activity in ("walking", "lying", "stairs_up"):
             yield recording("hapt", subject, activity, 12, 50, "waist", split=split)
     for subject in ("s1600", "s1601", "s1603"):
         for activity, seconds in (("walking", 40), ("running", 40), ("soup", 100)):

@@ -121,7 +121,7 @@ def test_both_searches_find_that_a_stump_cannot_tell_four_activities_apart(windo
 def test_bayesian_search_sets_single_items_of_a_tuple(windows):
     network = NetworkClassifier(Dense((4, 5)), epochs=1)
     search = BayesianSearch(network, splits.shuffled(), {"architecture__widths[1]": IntDistribution(9, 9)}, trials=1)
-    assert search.fit(windows, windows.activity).best_.architecture.widths == (4, 9)
+    assert search.fit(windows, windows.activity).fitted_.architecture.widths == (4, 9)
 
 
 def test_a_forecast_is_trained_before_the_last_seconds_and_tested_within_them(windows):

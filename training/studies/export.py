@@ -14,8 +14,7 @@ from torch import Tensor, nn
 
 from app.inference.model import open_graph
 from training.export import ExportError, export_graph
-from training.studies.fitting import Method, parts_of
-from training.studies.search import Search
+from training.studies.fitting import Method, Wrapper, parts_of
 from training.studies.steps import Step
 from training.studies.windows import Windows
 
@@ -26,7 +25,7 @@ _MOST_DIFFERING_SHARE = 0.05
 
 
 def is_exportable(part: Method) -> bool:
-    if isinstance(part, Search):
+    if isinstance(part, Wrapper):
         return all(map(is_exportable, parts_of(part.method)))
     return _is_traced(part) or type(part).__module__.startswith("sklearn.")
 
@@ -42,7 +41,7 @@ def exportable_tail(model: Method, windows: Windows) -> tuple[list[Method], Wind
 
 def to_graph(parts: Sequence[Method], windows: Windows) -> onnx.ModelProto:
     """The graph from windows to probabilities or predictions, checked against the parts on some of `windows`."""
-    parts = [inner for part in parts for inner in parts_of(part.best_ if isinstance(part, Search) else part)]
+    parts = _unwrapped(parts)
     data = windows = windows.thinned(_CHECKED_WINDOWS)
     graphs = []
     for is_traced, group in groupby(parts, _is_traced):
@@ -58,6 +57,11 @@ def to_graph(parts: Sequence[Method], windows: Windows) -> onnx.ModelProto:
     if differs.mean() > _MOST_DIFFERING_SHARE:
         raise ExportError(f"ONNX and the fitted method differ on {differs.sum()} of {len(windows)} windows.")
     return graph
+
+
+def _unwrapped(parts: Sequence[Method]) -> list[Method]:
+    groups = (_unwrapped(parts_of(part.fitted_)) if isinstance(part, Wrapper) else [part] for part in parts)
+    return [part for group in groups for part in group]
 
 
 def _is_traced(part: Method) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline, make_pipeline
 
-from training.studies.steps import Step
+from training.studies.steps import Part, Step
 from training.studies.windows import Windows
 
 # Any scikit-learn estimator that takes `Windows`. Usually a pipeline.
@@ -18,6 +18,25 @@ def parts_of(method: Method) -> list[Method]:
     if isinstance(method, Pipeline):
         return [part for _, step in method.steps for part in parts_of(step)]
     return [method]
+
+
+class Wrapper(Part):
+    """Stands in for a method and fits it in a way of its own, as `fitted_`, which then gives the answers."""
+
+    method: Method
+
+    def predict(self, windows: Windows) -> np.ndarray:
+        return np.asarray(self.fitted_.predict(windows))
+
+    def predict_proba(self, windows: Windows) -> np.ndarray:
+        return np.asarray(self.fitted_.predict_proba(windows))
+
+    def score(self, windows: Windows, target: np.ndarray) -> float:
+        return float(self.fitted_.score(windows, target))
+
+    @property
+    def classes_(self) -> np.ndarray:
+        return np.asarray(self.fitted_.classes_)
 
 
 class Fitter:

@@ -9,16 +9,14 @@ from optuna.distributions import BaseDistribution
 from sklearn.base import clone
 from sklearn.model_selection import ParameterGrid
 
-from training.studies.fitting import Fitter, Method
+from training.studies.fitting import Fitter, Method, Wrapper
 from training.studies.splits import Split
-from training.studies.steps import Part
 from training.studies.windows import Windows
 
 
-class Search(Part):
-    """Stands in for a method: tries parameters by its own `score`, then fits it with the best."""
+class Search(Wrapper):
+    """Tries parameters by the method's own `score`, then fits it with the best."""
 
-    method: Method
     split: Split
 
     def choose(self, fitter: Fitter) -> dict[str, Any]:
@@ -26,21 +24,8 @@ class Search(Part):
 
     def fit(self, windows: Windows, target: np.ndarray) -> Self:
         self.chosen_ = self.choose(Fitter(windows, target))
-        self.best_ = self._with(self.chosen_).fit(windows, target)
+        self.fitted_ = self._with(self.chosen_).fit(windows, target)
         return self
-
-    def predict(self, windows: Windows) -> np.ndarray:
-        return np.asarray(self.best_.predict(windows))
-
-    def predict_proba(self, windows: Windows) -> np.ndarray:
-        return np.asarray(self.best_.predict_proba(windows))
-
-    def score(self, windows: Windows, target: np.ndarray) -> float:
-        return float(self.best_.score(windows, target))
-
-    @property
-    def classes_(self) -> np.ndarray:
-        return np.asarray(self.best_.classes_)
 
     def _with(self, parameters: Mapping[str, Any]) -> Method:
         return clone(self.method).set_params(**parameters)

@@ -35,7 +35,7 @@ def build(data: Path, size: Size) -> Study:
     cheap = {
         "dense": make_pipeline(cleaned, SUMMARY, dense),
         "dense, lite (no Kalman filter)": make_pipeline(lite, SUMMARY, dense),
-        "ours": ours(size.pick(5, 15, 15)),
+        "ours": ours(size.pick(2, 8, 8)),
     }
     classifiers = {
         "random forest": make_pipeline(

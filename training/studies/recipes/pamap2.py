@@ -55,7 +55,7 @@ def build(data: Path, size: Size) -> Study:
     summary = make_pipeline(ForwardFill(), SUMMARY)
     vote = ClusterVote(size.pick((52,), tuple(range(12, 101, 8)), tuple(range(12, 101))))
     logistic = make_pipeline(summary, StandardScaler(), PCA(0.99), LogisticRegression(max_iter=2000))
-    best = ours(size.pick(5, 15, 15))
+    best = ours(size.pick(2, 8, 8))
     methods = {
         "cluster vote": make_pipeline(summary, ClusterPrecision(per_activity=4), StandardScaler(), vote),
         "PCA and logistic regression": logistic,

@@ -37,14 +37,14 @@ def build(data: Path, size: Size) -> Study:
     inner = splits.k_fold(size.pick(2, 5, 5))
     tree_grid = {"max_depth": [10, 20], "min_samples_split": [4, 16]}
     lstm_search = GridSearch(lstm, inner, {"learning_rate": [1e-3, 3e-4]})
-    best = size.pick(5, 15, 15)
+    our_epochs = size.pick(2, 8, 8)
     methods = {
         "decision tree": make_pipeline(cleaned, SUMMARY, GridSearch(tree, inner, tree_grid)),
         "KNN": make_pipeline(cleaned, SUMMARY, GridSearch(knn, inner, {"kneighborsclassifier__n_neighbors": [3, 9]})),
         "LSTM": make_pipeline(cleaned, size.pick(lstm, lstm, lstm_search)),
-        "ours": ours(best),
+        "ours": ours(our_epochs),
         # Some recordings have no gyroscope, and the phone may lie any way up.
-        "ours, accel in any orientation": ours(best, only=("a_size", "a_along")),
+        "ours, accel in any orientation": ours(our_epochs, only=("a_size", "a_along")),
     }
     by_recording = splits.by_recording(5).only(size.pick(2, None, None))
     windows = cut(recordings, 5, 0.5).thinned(most)

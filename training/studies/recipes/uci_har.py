@@ -37,7 +37,7 @@ def build(data: Path, size: Size) -> Study:
         "architecture__filter_dropout": FloatDistribution(0, 0.5),
     }
     search = BayesianSearch(network, splits.by_subject(3).only(1), space, trials=size.pick(2, 6, 50))
-    best = {"ours": ours(size.pick(5, 10, 10))}
+    best = {"ours": ours(size.pick(2, 8, 8))}
     both = {"CNN-LSTM": make_pipeline(*cleaning, network)} | best
 
     overlapping, apart = (cut(recordings, 2.56, overlap).thinned(size.pick(1500, None, None)) for overlap in (0.5, 0))

@@ -16,12 +16,13 @@ from training.studies.cleaning import ForwardFill
 from training.studies.features import Features
 from training.studies.forecasting import TESTED_S, Forecaster, Repeat, last_seconds, past_and_future
 from training.studies.learners import NetworkClassifier
-from training.studies.methods import ours
+from training.studies.methods import our_trees, ours
 from training.studies.plots import precision_by_group
 from training.studies.recordings import Recording, dataset_entries, dataset_folder, has_dataset, load, relabelled
 from training.studies.scoring import forecast_error
 from training.studies.statistics import bouts, phone_against_watch
 from training.studies.study import Experiment, Size, Study, ablation
+from training.studies.turning import AS_WORN, HALF_TURNS, MIRRORED
 from training.studies.windows import cut, from_feature_table
 
 GROUPS = {
@@ -32,6 +33,8 @@ GROUPS = {
 NAMES = {name: name for group in GROUPS.values() for name in group}
 NAMES |= dict.fromkeys(("soup", "chips", "pasta", "sandwich"), "eating")
 SUMMARY = Features(("bins", "mean", "std", "variance", "absolute_difference", "peak_interval"))
+# A watch is worn on either wrist, and a phone goes into either pocket any way round.
+COPIES = {"watch": (MIRRORED, AS_WORN), "phone": (MIRRORED, *HALF_TURNS)}
 PUBLISHED = {
     "watch": ("0.849", "0.848", "0.843", "0.825", "0.687 (their best)", "0.774 (their best)"),
     "phone": ("0.796", "0.773", "0.814", "0.756", "0.432 (their best)", "0.743 (their best)"),
@@ -50,8 +53,7 @@ def build(data: Path, size: Size) -> Study:
     theirs = {name: make_pipeline(ForwardFill(), SUMMARY, network) for name, network in networks.items()}
     methods = {f"{name}, accel": make_pipeline(Sensors(("accel",)), method) for name, method in theirs.items()}
     methods |= ablation("CNN", theirs["CNN"], [("gyro",), ("accel", "gyro")])
-    best = ours(size.pick(5, 15, 15))
-    methods |= ablation("ours", best, [("accel",), ("gyro",), ("accel", "gyro")])
+    trees = ablation("our trees", our_trees(size.pick(20, 100, 100)), [("accel",), ("accel", "gyro")])
 
     devices = ["watch", "phone"] if has_dataset(data, "wisdm-phone") else ["watch"]
     entries = {device: dataset_entries(data, f"wisdm-{device}") for device in devices}
@@ -66,15 +68,17 @@ def build(data: Path, size: Size) -> Study:
     for device in devices:
         windows = cut(recordings[device], 10).thinned(size.pick(1200, None, None))
         published = dict(zip(methods, PUBLISHED[device], strict=False))
-        experiments.append(Experiment(device.capitalize(), windows, methods, protocols, published))
+        best = ours(size.pick(2, 8, 8), copies=COPIES[device])
+        mine = ablation("ours", best, [("accel",), ("gyro",), ("accel", "gyro")])
+        experiments.append(Experiment(device.capitalize(), windows, methods | mine | trees, protocols, published))
         if (path := dataset_folder(data, f"wisdm-{device}") / "features" / "accel.parquet").is_file():
             table = from_feature_table(path, 10, NAMES).thinned(size.pick(1200, None, None))
             published = dict(zip(networks, PUBLISHED[device], strict=False))
             experiments.append(Experiment(f"The {device}'s own feature table", table, networks, protocols, published))
     watch = experiments[0]
     if size is not Size.QUICK:
-        everyone = [splits.by_subject(5)]
-        experiments.append(Experiment("Watch, everyone tested", watch.windows, {"ours, accel + gyro": best}, everyone))
+        pair = {name: watch.methods[name] for name in ("CNN, accel", "ours, accel + gyro")}
+        experiments.append(Experiment("Watch, everyone tested", watch.windows, pair, [splits.by_subject(5)]))
     return Study(
         "WISDM: phone and watch (Oluwalade and others, 2021)",
         ["The published figures are macro F1 on 51 people. Held out here: numbers 1603, 1607, 1611 and so on."],
