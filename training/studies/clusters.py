@@ -4,13 +4,12 @@ import warnings
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.base import ClassifierMixin
 from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import v_measure_score
 from torch import Tensor
 
-from training.studies.steps import Part, Step, as_tensor, in_batches
+from training.studies.steps import Classifier, Part, Step, as_tensor
 from training.studies.windows import Windows
 
 
@@ -37,7 +36,7 @@ class ClusterPrecision(Step):
         return values[:, self.kept_]
 
 
-class ClusterVote(ClassifierMixin, Part):  # type: ignore[misc]
+class ClusterVote(Classifier, Part):
     """Each cluster votes for its commonest activity. Of the cluster counts given, the best by V-measure is used."""
 
     clusters: tuple[int, ...] = (52,)
@@ -54,12 +53,6 @@ class ClusterVote(ClassifierMixin, Part):  # type: ignore[misc]
 
     def forward(self, values: Tensor) -> Tensor:
         return self.shares_[((values[:, None] - self.centres_) ** 2).sum(2).argmin(1)]
-
-    def predict_proba(self, inputs: Any) -> np.ndarray:
-        return in_batches(self.forward, inputs)
-
-    def predict(self, inputs: Any) -> np.ndarray:
-        return np.asarray(self.classes_[self.predict_proba(inputs).argmax(axis=1)])
 
 
 def _k_means(rows: np.ndarray, clusters: int) -> Any:

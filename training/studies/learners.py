@@ -5,11 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 import torch
-from sklearn.base import ClassifierMixin, RegressorMixin
+from sklearn.base import RegressorMixin
 from torch import Tensor, nn
 
 from training.studies.architectures import Architecture
-from training.studies.steps import Part, as_tensor, in_batches
+from training.studies.steps import Classifier, Part, as_tensor, in_batches
 
 # With any fewer, the schedule has no room to warm up and cool down.
 _FEWEST_STEPS = 10
@@ -56,7 +56,7 @@ class Network(Part):
         return values if values.ndim == 3 else values[:, None]
 
 
-class NetworkClassifier(ClassifierMixin, Network):  # type: ignore[misc]
+class NetworkClassifier(Classifier, Network):
     label_smoothing: float = 0.0
 
     def fit(self, inputs: Any, target: np.ndarray) -> Self:
@@ -67,12 +67,6 @@ class NetworkClassifier(ClassifierMixin, Network):  # type: ignore[misc]
 
     def forward(self, values: Tensor) -> Tensor:
         return torch.softmax(self.module_(self._standardised(values)), dim=1)
-
-    def predict_proba(self, inputs: Any) -> np.ndarray:
-        return in_batches(self.forward, inputs)
-
-    def predict(self, inputs: Any) -> np.ndarray:
-        return np.asarray(self.classes_[self.predict_proba(inputs).argmax(axis=1)])
 
 
 class NetworkRegressor(RegressorMixin, Network):  # type: ignore[misc]

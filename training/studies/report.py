@@ -10,7 +10,7 @@ from training.studies.export import exportable_tail, to_graph
 from training.studies.fitting import parts_of
 from training.studies.plots import confusion, score_bars
 from training.studies.scoring import classification
-from training.studies.sections import Section, page, png, slug
+from training.studies.sections import Section, page, plain, png, slug
 from training.studies.study import Result, Study, ranked
 
 
@@ -45,10 +45,12 @@ def write_report(folder: Path, study: Study, notes: Sequence[str], by_experiment
     for winner in ranked(results, study.main)[:1]:
         general = [confusion] if study.main.scorer is classification else []
         sections += [analyse(winner) for analyse in (*general, *study.analyses)]
+    (folder / "report.html").write_text(page(study.title, notes, sections), encoding="utf-8")
     for section in sections:
         if section.figure is not None:
+            # On its own, a plot has no heading to say what it shows.
+            section.figure.supxlabel(plain(section.title), weight="bold")
             (folder / f"{slug(section.title)}.png").write_bytes(png(section.figure))
-    (folder / "report.html").write_text(page(study.title, notes, sections), encoding="utf-8")
 
 
 def write_graphs(folder: Path, results: Sequence[Result]) -> Iterator[str]:

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self, dataclass_transform
 
 import numpy as np
 import torch
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, ClassifierMixin
 from torch import Tensor
 
 from training.studies.windows import Windows
@@ -51,6 +51,16 @@ class Step(Part):
 
     def fit_transform(self, windows: Windows, target: Any = None) -> Windows:
         return self.fit(windows, target).transform(windows)
+
+
+class Classifier(ClassifierMixin):  # type: ignore[misc]
+    """For a part whose `forward` gives a probability for each of its `classes_`."""
+
+    def predict_proba(self, inputs: Any) -> np.ndarray:
+        return in_batches(self.forward, inputs)
+
+    def predict(self, inputs: Any) -> np.ndarray:
+        return np.asarray(self.classes_[self.predict_proba(inputs).argmax(axis=1)])
 
 
 def in_batches(function: Callable[[Tensor], Tensor], values: Any) -> np.ndarray:
