@@ -36,23 +36,56 @@ class Recipe:
 
 _TCN = Recipe(
     "Six activities and cadence, by a temporal convolutional network.",
-    Shape("tcn", 40),
-    steps=28_000,
+    Shape("tcn", 48),
+    steps=16_000,
     labels=ACTIVITIES,
     has_unknown=True,
     # One person's jumping, rowing and basketball are kept to try the answer `unknown` on.
     split=Split(held_out={"dsads": ("s08",)}),
     label_shares={
-        "still": 0.2,
-        "walking": 0.24,
+        "still": 0.18,
+        "walking": 0.22,
         "running": 0.08,
-        "cycling": 0.15,
-        "stairs": 0.12,
-        "vehicle": 0.16,
+        "cycling": 0.17,
+        "stairs": 0.15,
+        "vehicle": 0.15,
         UNKNOWN: 0.05,
     },
-    # These have loose clocks or labels, or are far from a phone carried through a day. The last three are varied walks.
-    dataset_weights={"tmd": 0.4, "qrowd": 0.6, "cadence-hongn-bike": 0.2, "wrist-ppg-exercise": 0.5, "sp-sw-har": 0.5, "dsads": 0.8, "steps-pebble": 2.0, "steps-oxford": 1.3, "steps-weallwalk": 1.3},
+    dataset_weights={
+        # Loose clocks or labels, or far from a phone carried through a day.
+        "cadence-hongn-bike": 0.2,
+        "qrowd": 0.6,
+        "sp-sw-har": 0.5,
+        "tmd": 0.4,
+        "wrist-ppg-exercise": 0.5,
+        # Two people, who would count five times over for their five placements.
+        "steps-oxford": 0.7,
+        # Unusually varied walks.
+        "steps-pebble": 2.0,
+        "steps-weallwalk": 1.3,
+    },
+    smoothing=Smoothing(
+        evidence_power=0.65,
+        evidence_floor=0.005,
+        # People set off on foot readily, get off a bicycle less so, and never go from a vehicle straight on to one.
+        switch_chances={
+            "still": dict.fromkeys(("walking", "running", "stairs"), 0.01),
+            "cycling": dict.fromkeys(("still", "walking", "stairs"), 3e-4),
+            "vehicle": {"cycling": 1e-4},
+        },
+        # Coasting looks like any other ride.
+        lookalikes={"cycling": {"vehicle": 0.5, UNKNOWN: 0.3}},
+        ride_step_limit=1.5,
+        # Read off two validation folds of whole training data sets.
+        calibration=(0.5, 0.6, 0.64, 0.66, 0.67, 0.72, 0.77, 0.82, 0.89, 0.955, 1.0),
+    ),
+    known_failures=(
+        "Cycling with the phone in a bag or a jacket can be read as walking, and then counts steps.",
+        "A steep slope can be read as stairs, and slow stairs as walking, above all from the torso or the wrist.",
+        "Very soft or uneven walking, as with a cane, can be read as cycling, and then loses steps.",
+        "A ride shows only once the vehicle has moved for some seconds. A stop of over a minute or two ends it.",
+        "Nobody with a wheelchair or a pushchair, and no child, is known to be in the training data.",
+    ),
 )
 
 RECIPES = {
@@ -70,7 +103,6 @@ RECIPES = {
         _TCN,
         description="Six activities and cadence, learned only from data with an open licence.",
         split=replace(_TCN.split, datasets=OPEN_DATASETS),
-        steps=8000,
     ),
     "watch-daily": Recipe(
         "Fifteen everyday activities from a watch on the dominant wrist.",

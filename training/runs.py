@@ -18,6 +18,7 @@ from app.motion.samples import US_PER_S
 from training.bundles import read_network, write_network
 from training.credits import CREDITS
 from training.examples.augmentation import draw_batch
+from training.examples.joins import closed_up
 from training.examples.pool import Pool
 from training.examples.recordings import LabelledRecording
 from training.examples.traces import NO_LABEL, Trace, trace_of
@@ -37,7 +38,7 @@ def traces_for(recipe: Recipe, recordings: Iterable[LabelledRecording]) -> Itera
         known = recording.relabelled(taught_labels(recipe.outputs, recording.is_wrist))
         if len(known.activities) < 2 or np.all(known.activities == ""):
             continue
-        yield trace_of(known, recipe.outputs)
+        yield closed_up(trace_of(known, recipe.outputs))
         if not known.is_wrist and np.median(np.diff(known.samples.accel.t_us)) <= US_PER_S / _FAST_RATE_HZ:
             slower = known.thinned(_SLOW_RATES_HZ[index % len(_SLOW_RATES_HZ)])
             yield replace(trace_of(slower, recipe.outputs), is_copy=True)

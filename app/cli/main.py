@@ -25,10 +25,7 @@ def build_cli() -> typer.Typer:
     cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     cli.callback(help="Activity and cadence, every second, from a phone's motion sensors.")(lambda: None)
     for name, module in _COMMANDS.items():
-        try:  # SCAFFOLD
-            cli.command(name)(importlib.import_module(module).command)
-        except ModuleNotFoundError:  # SCAFFOLD
-            pass
+        cli.command(name)(importlib.import_module(module).command)
     return cli
 
 

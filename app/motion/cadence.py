@@ -2,9 +2,10 @@
 
 # Rates further apart than this are a change of pace or a slip, and are not averaged.
 _SAME_PACE = 0.16
-# A window already spans 5 s, so these carry a cadence over about 7, 11 and 20 s.
-_PAST_WEIGHTS = {5: 0.5, 10: 0.8, 20: 0.92}
-_NEXT_SHARE = 0.45
+# A window already spans 5 s, so these carry a cadence over about 8, 11 and 20 s.
+_PAST_WEIGHTS = {5: 0.6, 10: 0.8, 20: 0.92}
+# The next second's weight, beside this second's.
+_NEXT_SHARE = 0.9
 
 
 def steady_rate(trend: float, rate: float, following: float, window_s: int) -> tuple[float, float]:
@@ -18,7 +19,7 @@ def steady_rate(trend: float, rate: float, following: float, window_s: int) -> t
     trend = rate + past_weight * (trend - rate) if follows_trend else rate
     if not leads_on:
         return trend, trend
-    return trend + 2 * _NEXT_SHARE * (1 - past_weight) * (following - trend) * 0.75, trend
+    return trend + _NEXT_SHARE * (1 - past_weight) * (following - trend), trend
 
 
 def count_with_remainder(remainder: float, rate_per_minute: float, active_s: float) -> tuple[int, float]:

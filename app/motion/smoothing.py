@@ -24,7 +24,7 @@ Prediction = tuple[list[float], list[float], list[float]]
 _MEMORY_S = 120
 _SWITCH_EXPONENTS = {5: 1.0, 10: 1.6, 20: 2.6}
 _DECIMALS = 4
-_LEAST_RHYTHM = 0.2
+_LEAST_RHYTHM = 0.1
 _FASTEST_PER_MINUTE = 360
 
 
@@ -36,9 +36,11 @@ class Smoothing:
     evidence_power: float = 0.6
     # Added to every probability, so that no single window can overrule the past.
     evidence_floor: float = 0.01
-    # The chance, each second, that an activity starts; `switch_chances` overrides it by label.
+    # The chance, each second, that another activity starts; `switch_chances[before][after]` overrides it.
     switch_chance: float = 0.003
-    switch_chances: dict[str, float] = field(default_factory=dict)
+    switch_chances: dict[str, dict[str, float]] = field(default_factory=dict)
+    # `lookalikes[activity][other]` is how far a window that looks like the other also fits the activity.
+    lookalikes: dict[str, dict[str, float]] = field(default_factory=dict)
     # The ride tally adds each quiet second's log-odds of a vehicle, shifted by this and capped in size.
     ride_bias: float = 0.0
     ride_step_limit: float = 2.0
@@ -52,9 +54,12 @@ class Smoothing:
     calibration: tuple[float, ...] = (0.0, 1.0)
 
     def __post_init__(self) -> None:
-        shares = (self.evidence_power, self.evidence_floor, self.switch_chance, *self.switch_chances.values())
+        shares = [self.evidence_power, self.evidence_floor, self.switch_chance]
+        shares += [
+            share for row in (*self.switch_chances.values(), *self.lookalikes.values()) for share in row.values()
+        ]
         if not all(1e-9 <= share <= 1 for share in shares):
-            raise ValueError("the evidence's power and floor, and every chance, must be above 0 and at most 1")
+            raise ValueError("the evidence's power and floor, each chance and each likeness must be over 0 and up to 1")
         sizes = (self.ride_step_limit, self.stop_weight, self.still_limit, self.ride_limit, abs(self.ride_after_moving))
         if not all(0 <= size <= 1000 for size in sizes):
             raise ValueError("the ride tally's limits and weight must be from 0 to 1000")
@@ -100,9 +105,17 @@ class Smoother:
         self._states = list(dict.fromkeys(state_of))
         self._quiet = self._states.index(STILL) if has_rides else -1
         self._merge = np.array([[name == state for state in self._states] for name in state_of], np.float64)
+        likeness = [[settings.lookalikes.get(state, {}).get(name, 0.0) for state in self._states] for name in outputs]
+        self._fits = np.maximum(self._merge, likeness)
         self._units = [units.get(state) for state in self._states]
-        chances = [settings.switch_chances.get(state, settings.switch_chance) for state in self._states]
-        self._switches = {s: [chance**power for chance in chances] for s, power in _SWITCH_EXPONENTS.items()}
+        self._switches = {
+            (window_s, before): [
+                settings.switch_chances.get(before, {}).get(after, settings.switch_chance) ** exponent
+                for after in self._states
+            ]
+            for window_s, exponent in _SWITCH_EXPONENTS.items()
+            for before in ("", *outputs)
+        }
         levels = np.linspace(0, 1, len(settings.calibration))
         self._confidences = np.interp(np.arange(101) / 100, levels, settings.calibration).round(2).tolist()
 
@@ -119,7 +132,7 @@ class Smoother:
             rest[:, 0] = np.log(odds) + settings.ride_bias
         if rhythms is not None:
             rest[:, 1:] = np.fmin(np.fmax(rhythms, 0), _FASTEST_PER_MINUTE)
-        likelihoods = (merged + settings.evidence_floor) ** settings.evidence_power
+        likelihoods = (np.fmin(rounded @ self._fits, 1) + settings.evidence_floor) ** settings.evidence_power
         return zip(likelihoods.tolist(), merged.tolist(), rest.round(2).tolist(), strict=True)
 
     def push(
@@ -127,8 +140,8 @@ class Smoother:
     ) -> list[Reading]:
         """Take the prediction for a second, and give the reading for the second before it."""
         likelihoods, probabilities, (ride_odds, *rhythms) = prediction
-        switches = self._switches[window_s]
         earlier, held = state.beliefs, state.held
+        switches = self._switches[window_s, held.activity if held else ""]
         if not earlier or second - state.newest_second > _MEMORY_S:
             earlier, state.ride_tally, state.support = switches, 0.0, max(probabilities)
         weights = [(b + s) * likely for b, s, likely in zip(earlier, switches, likelihoods)]  # noqa: B905

@@ -9,14 +9,15 @@ from tests.processes import REDIS_CONFIG, program
 
 def restore(folder, snapshot):
     shutil.rmtree(folder / "appendonlydir")
-    (folder / "appendonly.aof").write_bytes(snapshot)
+    shutil.copy(snapshot, folder / "appendonly.aof")
 
 
 def check_restoring(service, address, stop_restore_start):
     phone, bodies = Phone(service), batches(walk())
     for body in bodies[:10]:
         phone.send(body)
-    snapshot = subprocess.run([program("redis-cli"), *address, "--rdb", "-"], capture_output=True, check=True).stdout
+    snapshot = service.data_dir.parent / "backup.rdb"
+    subprocess.run([program("redis-cli"), *address, "--rdb", snapshot], capture_output=True, check=True)
     phone.request("DELETE")
     stop_restore_start(snapshot)
     for body in bodies[10:]:

@@ -10,6 +10,7 @@ from app.motion.samples import US_PER_S, Samples
 from app.motion.simulation import simulate
 from training.datasets.corpus import read_index
 from training.examples.augmentation import draw_batch
+from training.examples.joins import closed_up
 from training.examples.pool import Pool
 from training.examples.recordings import LabelledRecording
 from training.examples.traces import trace_of
@@ -91,3 +92,16 @@ def test_no_recipe_learns_from_test_rows_or_from_people_held_out(corpus_dir, nam
     taught = split.taught(read_index(corpus_dir))
     assert {entry.split for entry in taught} == {"train"}
     assert not any(entry.subject in split.held_out.get(entry.dataset, ()) for entry in taught)
+
+
+def test_short_holes_in_a_walk_are_closed_in_step_and_long_ones_stay():
+    whole = labelled("walking", ("walking", 40, 110))
+    t_s = whole.samples.accel.t_us / US_PER_S
+    kept = (t_s % 6.2 < 5) & ~((t_s > 30) & (t_s < 34))
+    samples = Samples(whole.samples.accel[kept], whole.samples.gyro[kept])
+    trace = closed_up(trace_of(replace(whole, samples=samples, activities=whole.activities[kept]), OUTPUTS))
+    holes = np.flatnonzero(np.isnan(trace.points[:, 0]))
+    joined, unbroken = trace.points[: holes[holes > 25][0]], trace_of(whole, OUTPUTS).points
+    assert len(joined) > 18 * 25
+    assert len(holes) >= 4 * 25
+    assert np.nanmax(np.abs(np.diff(joined[:, 3:], axis=0))) < 1.5 * np.nanmax(np.abs(np.diff(unbroken[:, 3:], axis=0)))

@@ -14,6 +14,7 @@ from training.examples.traces import CYCLING
 
 # A time warp gives exact labels for the paces that the corpus lacks.
 _PACES_PER_MINUTE = {"walking": (46, 148), "running": (132, 228), "cycling": (28, 138), "stairs": (55, 160)}
+_FASTEST_STEPS_HZ = 3.8
 _SPLICED_SHARE = 0.14
 
 
@@ -74,7 +75,7 @@ def _overlay(pool: Pool, batch: Batch, label: str, share: float, source: str, mo
 
 
 def _add_shaking(pool: Pool, batch: Batch) -> None:
-    """Simulated shaking and waving: hard, nearly sinusoidal, and along any line."""
+    """Simulated shaking and waving: hard, nearly sinusoidal, and along almost any line."""
     rows = torch.nonzero(_is(pool, batch.labels, UNKNOWN) & chance(len(batch.labels), 0.3))[:, 0]
     count = len(rows)
     hz = log_uniform(1.5, 8.0, count, 1, 1)
@@ -85,7 +86,11 @@ def _add_shaking(pool: Pool, batch: Batch) -> None:
     motion += torch.randn(count, 6, pool.length) * log_uniform(0.01, 1.5, count, 1, 1)
     motion[:, :3] *= log_uniform(3.5, 20.0, count, 1, 1)
     motion[:, 3:] *= log_uniform(0.05, 5.0, count, 1, 1)
-    motion[:, :3] += mean_of(batch.windows[rows, :3])
+    gravity = mean_of(batch.windows[rows, :3])
+    # Up and down at a runner's pace is how running itself looks from the torso, so there the shaking is level.
+    up = gravity / gravity.norm(dim=1, keepdim=True)
+    motion[:, :3] -= (hz < _FASTEST_STEPS_HZ) * 0.8 * up * (up * motion[:, :3]).sum(1, keepdim=True)
+    motion[:, :3] += gravity
     batch.windows[rows] = motion
 
 

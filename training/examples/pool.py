@@ -11,6 +11,7 @@ from torch import Tensor
 from app.motion.problems import InputError
 from app.motion.resampling import GRID_RATE_HZ
 from app.motion.windows import WINDOW_END_POINTS
+from training.examples.recordings import WRIST
 from training.examples.traces import NO_LABEL, Trace
 
 # The middle of the second being judged lies this many points before a window's end.
@@ -34,7 +35,7 @@ class Batch:
 
 
 class Pool:
-    """Within a label, large data sets and long recordings are damped, so that variety counts more than bulk."""
+    """Within a label, bulk is damped and every placement in every data set gets a share, so that variety counts."""
 
     def __init__(
         self, traces: Sequence[Trace], outputs: Sequence[str], length: int, dataset_weights: Mapping[str, float]
@@ -82,14 +83,14 @@ class Pool:
         groups = defaultdict(list)
         for trace, start in zip(traces, self.starts, strict=True):
             if len(found := np.flatnonzero(trace.labels[::_PLACE_STEP] == label)):
-                groups[trace.dataset, trace.is_wrist].append((trace.subject, start + found * _PLACE_STEP))
+                groups[trace.dataset, trace.placement].append((trace.subject, start + found * _PLACE_STEP))
         if not groups:
             raise InputError("no_data", f"There is nothing to learn '{self.outputs[label]}' from.")
         places, weights = [], []
-        for (dataset, is_wrist), members in groups.items():
+        for (dataset, placement), members in groups.items():
             counts = np.array([len(found) for _, found in members])
             weight = counts.sum() ** 0.35 * len({subject for subject, _ in members}) ** 0.15
-            weight *= dataset_weights.get(dataset, 1.0) * (_WRIST_WEIGHT if is_wrist else 1.0)
+            weight *= dataset_weights.get(dataset, 1.0) * (_WRIST_WEIGHT if placement == WRIST else 1.0)
             places += [found for _, found in members]
             weights.append(np.repeat(weight / np.sqrt(counts) / np.sqrt(counts).sum(), counts))
         cumulative = np.concatenate(weights).cumsum()

@@ -13,6 +13,8 @@ from app.motion.problems import InputError
 from app.motion.samples import US_PER_S, Microseconds, Samples, Stream
 from training.datasets.corpus import Entry, samples_of
 
+WRIST = "wrist"
+
 
 @dataclass(frozen=True)
 class LabelledRecording:
@@ -23,11 +25,15 @@ class LabelledRecording:
     subject: str
     samples: Samples
     activities: NDArray[np.object_]
-    is_wrist: bool = False
+    placement: str = ""
     contacts_us: Microseconds | None = None
     stated_cadence: NDArray[np.float64] | None = None
     total_steps: int | None = None
     note: str = ""
+
+    @property
+    def is_wrist(self) -> bool:
+        return self.placement == WRIST
 
     def rows_at(self, t_us: Microseconds) -> NDArray[np.intp]:
         """The first sample at or after each time."""
@@ -63,7 +69,7 @@ def from_corpus(entry: Entry) -> LabelledRecording:
         subject=entry.subject,
         samples=samples,
         activities=columns["activity"][rows],
-        is_wrist=entry.device == "watch" or entry.placement == "wrist",
+        placement=WRIST if entry.device == "watch" else entry.placement,
         contacts_us=t_us[columns["step"]] if "step" in columns and is_trusted else None,
         stated_cadence=columns["cadence"][rows].astype(np.float64) if "cadence" in columns else None,
         total_steps=entry.total_steps if is_trusted else None,

@@ -31,7 +31,7 @@ class Trace:
 
     dataset: str
     subject: str
-    is_wrist: bool
+    placement: str
     first_index: int
     points: Floats
     labels: NDArray[np.int8]
@@ -50,7 +50,7 @@ def trace_of(recording: LabelledRecording, outputs: Sequence[str]) -> Trace:
     labels = np.full(len(points), NO_LABEL, np.int8)
     cadence, active = np.full((2, len(points)), np.nan, np.float32)
     trace = Trace(
-        recording.dataset, recording.subject, recording.is_wrist, first_index, points, labels, cadence, active
+        recording.dataset, recording.subject, recording.placement, first_index, points, labels, cadence, active
     )
     stated = np.full(len(points), np.nan) if recording.stated_cadence is None else recording.stated_cadence[rows]
     for index, name in enumerate(outputs):

@@ -43,7 +43,9 @@ class Network(nn.Module):
         self.sway = Sway(shape.window_points)
         self.trunk = TRUNKS[shape.trunk](PLANES, shape.width)
         self.summary = nn.Sequential(
-            nn.Linear(2 * shape.width + LEVELS + SWAY_LEVELS + FACTS, _SUMMARY_SIZE), nn.BatchNorm1d(_SUMMARY_SIZE), nn.ReLU()
+            nn.Linear(2 * shape.width + LEVELS + SWAY_LEVELS + FACTS, _SUMMARY_SIZE),
+            nn.BatchNorm1d(_SUMMARY_SIZE),
+            nn.ReLU(),
         )
         self.dropout = nn.Dropout(0.1)
         self.activity = nn.Linear(_SUMMARY_SIZE, classes)
@@ -55,7 +57,9 @@ class Network(nn.Module):
         peaks, levels = self.spectrum(signals)
         sway = self.sway(motion, gravity)
         sequence = self.trunk(planes)
-        summary = self.summary(torch.cat((sequence.mean(2), sequence[:, :, _JUDGED_STEPS].mean(2), levels, sway, facts), 1))
+        summary = self.summary(
+            torch.cat((sequence.mean(2), sequence[:, :, _JUDGED_STEPS].mean(2), levels, sway, facts), 1)
+        )
         return Heads(self.activity(self.dropout(summary)), self.is_active(summary), self.cadence(peaks, summary))
 
     def forward(self, windows: Tensor) -> tuple[Tensor, Tensor]:
