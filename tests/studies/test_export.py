@@ -14,6 +14,7 @@ from app.inference.model import open_graph
 from app.motion.problems import InputError
 from app.motion.samples import Samples
 from app.motion.simulation import simulate
+from tests.studies.corpora import windows_of
 from training.export import ExportError
 from training.studies import splits
 from training.studies.architectures import Cnn, CnnLstm, Dense, Recurrent, Tcn
@@ -26,9 +27,10 @@ from training.studies.fitting import parts_of
 from training.studies.forecasting import Forecaster, past_and_future
 from training.studies.learners import NetworkClassifier, NetworkRegressor
 from training.studies.methods import ours
+from training.studies.report import write_graphs
 from training.studies.search import GridSearch
 from training.studies.serving import obstacle, write_bundle
-from training.studies.study import Experiment
+from training.studies.study import Experiment, run
 from training.studies.windows import cut
 
 SUMMARY = Features(("mean", "std"))
@@ -77,6 +79,12 @@ def test_regressors_and_the_forecaster_export(windows):
     np.testing.assert_allclose(found.reshape(3, 6, 10), gru.predict(past[:3]), atol=1e-4)
 
 
+def test_nearer_neighbours_weigh_more_in_the_graph_too():
+    points = windows_of([[0.0], [4.0]], activity=["near", "far"])
+    knn = KNeighborsClassifier(2, metric="manhattan", weights="distance").fit(points, points.activity)
+    np.testing.assert_allclose(answers(to_graph([knn], points), np.float32([[1]])), [[0.25, 0.75]], atol=1e-5)
+
+
 class Moody(NetworkClassifier):
     def predict_proba(self, inputs):
         return super().predict_proba(inputs)[:, ::-1]
@@ -85,6 +93,15 @@ class Moody(NetworkClassifier):
 def test_a_graph_that_answers_differently_is_refused(windows):
     with pytest.raises(ExportError, match="differ"):
         to_graph([Moody(Dense((4,)), epochs=1).fit(windows, windows.activity)], windows)
+
+
+def test_a_graph_that_answers_differently_is_named_and_not_written(windows, tmp_path):
+    moody = experiment(windows, Moody(Dense((4,)), epochs=1))
+    (line,) = write_graphs(tmp_path, list(run(moody)))
+    assert line.startswith("it: not exported. ONNX and the fitted method differ")
+    with pytest.raises(InputError, match=r"cannot be served.* differ"):
+        write_bundle(tmp_path / "mine", "", moody, "it")
+    assert not list(tmp_path.iterdir())
 
 
 def experiment(windows, method):

@@ -90,7 +90,18 @@ def _converted(parts: Sequence[Method], values: np.ndarray) -> onnx.ModelProto:
     graph: onnx.ModelProto = to_onnx(make_pipeline(*parts), values[:1], options=options, target_opset=_OPSETS)
     # A classifier gives its label, then its probabilities.
     del graph.graph.output[:-1]
+    if getattr(parts[-1], "weights", None) == "distance":
+        _keep_distances_positive(graph)
     return graph
+
+
+def _keep_distances_positive(graph: onnx.ModelProto) -> None:
+    """skl2onnx 1.20 negates the neighbours' distances and then clips them, which gives all the same weight."""
+    distances = {node.output[0] for node in graph.graph.node if node.op_type == "TopK"}
+    for node in graph.graph.node:
+        if node.op_type == "Mul" and node.input[0] in distances:
+            node.op_type = "Abs"
+            del node.input[1:]
 
 
 def _joined(first: onnx.ModelProto, second: onnx.ModelProto) -> onnx.ModelProto:

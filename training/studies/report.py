@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from training.export import ExportError
 from training.studies.export import exportable_tail, to_graph
 from training.studies.fitting import parts_of
 from training.studies.plots import confusion, score_bars
@@ -62,7 +63,11 @@ def write_graphs(folder: Path, results: Sequence[Result]) -> Iterator[str]:
         if not parts:
             yield f"{result.method}: not exported, since it has no ONNX form."
             continue
-        graph = to_graph(parts, windows)
+        try:
+            graph = to_graph(parts, windows)
+        except ExportError as error:
+            yield f"{result.method}: not exported. {error}"
+            continue
         if hasattr(result.model, "classes_"):
             graph.metadata_props.add(key="labels", value="|".join(map(str, result.model.classes_)))
         path = folder / f"{slug(result.experiment.title)}.{slug(result.method)}.onnx"

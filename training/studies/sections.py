@@ -63,4 +63,4 @@ def page(title: str, notes: Sequence[str], sections: Iterable[Section]) -> str:
 
 
 def _number(value: float) -> str:
-    return f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return f"{value:.0f}" if abs(value) >= 100 else f"{value:z.3g}"

@@ -16,6 +16,7 @@ from app.motion.resampling import GRID_RATE_HZ
 from app.motion.windows import WINDOW_END_POINTS, resample
 from training.bundles import write_classifier
 from training.datasets.corpus import samples_of
+from training.export import ExportError
 from training.studies.cleaning import ForwardFill
 from training.studies.export import is_exportable, to_graph
 from training.studies.fitting import parts_of
@@ -59,12 +60,16 @@ def write_bundle(folder: Path, title: str, experiment: Experiment, method: str) 
     spare = max(WINDOW_END_POINTS - (GRID_RATE_HZ + points) // 2, WINDOW_END_POINTS - points, 0)
     examples = windows.thinned(200)
     examples = replace(examples, values=np.pad(examples.values, ((0, 0), (0, 0), (0, spare)), constant_values=np.nan))
+    try:
+        graph = to_graph([_First(points).fit(examples), *parts_of(model)], examples)
+    except ExportError as error:
+        raise InputError("not_servable", f"'{method}' cannot be served. {error}") from error
     minutes: Counter[str] = Counter()
     for source in windows.sources:
         minutes[source.entries[0].dataset] += int(np.sum(source.activity != UNLABELLED))
     return write_classifier(
         folder,
-        to_graph([_First(points).fit(examples), *parts_of(model)], examples),
+        graph,
         model.classes_.tolist(),
         examples.values,
         f"{title}: {method}. Scored with {split.name}.",
