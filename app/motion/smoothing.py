@@ -25,7 +25,7 @@ _MEMORY_S = 120
 _SWITCH_EXPONENTS = {5: 1.0, 10: 1.6, 20: 2.6}
 _DECIMALS = 4
 _LEAST_RHYTHM = 0.1
-_FASTEST_PER_MINUTE = 360
+_SLOWEST_PER_MINUTE, _FASTEST_PER_MINUTE = 10, 360
 
 
 @dataclass(frozen=True, slots=True)
@@ -198,7 +198,7 @@ def _reading(state: SmootherState, held: HeldSecond, following: HeldSecond | Non
     second, unit = held.second, held.unit
     column = 0 if unit == "spm" else 2
     rate, active = held.rhythms[column], held.rhythms[column + 1]
-    if unit is None or active < _LEAST_RHYTHM:
+    if unit is None or active < _LEAST_RHYTHM or rate < _SLOWEST_PER_MINUTE:
         state.trend = 0.0
         return Reading(second, second + 1, held.activity, held.confidence, None, None, 0, 0)
     goes_on = following is not None and following.unit == unit and following.rhythms[column + 1] >= _LEAST_RHYTHM

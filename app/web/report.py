@@ -67,4 +67,4 @@ def _activity_table(summary: Summary) -> str:
         f"<td>{totals.revolutions:,}</td><td>{totals.mean_cadence or ''} {totals.cadence_unit or ''}</td></tr>"
         for activity, totals in summary.activities.items()
     )
-    return f"<table><thead><tr>{headings}</tr></thead><tbody>{rows}</tbody></table>"
+    return f'<div class="wide"><table><thead><tr>{headings}</tr></thead><tbody>{rows}</tbody></table></div>'

@@ -84,7 +84,8 @@ def test_a_pipe_and_an_ascii_terminal_will_do():
     [
         ("phyphox/ios-comma-cycling.zip", "cycling", "rpm", (40, 110)),
         ("phyphox/android-comma-walking-20hz.zip", "walking", "spm", (90, 135)),
-        ("sensor-logger/android-walking.zip", "walking", "spm", (90, 135)),
+        # A stroll: its gyroscope shows a stride every 1.4 s.
+        ("sensor-logger/android-walking.zip", "walking", "spm", (80, 92)),
     ],
 )
 def test_a_real_export_reads_as_what_was_recorded(stridewise, exports_dir, name, activity, unit, cadences):

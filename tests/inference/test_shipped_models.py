@@ -33,7 +33,7 @@ def test_the_simulated_workout_is_read_as_it_was_made(name, window_s):
     for activity, seconds, cadence in WORKOUT:
         settled = readings[start + (4 if window_s == 5 else 10) : start + seconds - 2]
         assert {reading.activity for reading in settled} == {activity}
-        assert [r.cadence for r in settled] == pytest.approx([cadence] * len(settled), rel=0.04)
+        assert [r.cadence for r in settled] == [cadence and pytest.approx(cadence, rel=0.04)] * len(settled)
         start += seconds
 
 

@@ -102,6 +102,7 @@ def test_short_holes_in_a_walk_are_closed_in_step_and_long_ones_stay():
     trace = closed_up(trace_of(replace(whole, samples=samples, activities=whole.activities[kept]), OUTPUTS))
     holes = np.flatnonzero(np.isnan(trace.points[:, 0]))
     joined, unbroken = trace.points[: holes[holes > 25][0]], trace_of(whole, OUTPUTS).points
-    assert len(joined) > 18 * 25
+    # Five pieces of 5 s, less what is trimmed to bring each of four joins into step.
+    assert 15 * 25 < len(joined) < 25 * 25
     assert len(holes) >= 4 * 25
     assert np.nanmax(np.abs(np.diff(joined[:, 3:], axis=0))) < 1.5 * np.nanmax(np.abs(np.diff(unbroken[:, 3:], axis=0)))
