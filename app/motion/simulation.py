@@ -17,7 +17,6 @@ _Signal = NDArray[np.float64]
 # (multiple of the cycle's rate, amplitude, phase in radians)
 _Harmonics = Sequence[tuple[int, float, float]]
 
-_HIP_TO_PHONE_M = 0.17
 _ACCEL_NOISE_M_S2 = 0.012
 _GYRO_NOISE_RAD_S = 0.002
 # People drift a little ahead of and behind the beat. This much moves the cadence by under 1%.
@@ -47,6 +46,7 @@ class _Motion:
     """Angles are the thigh's, in radians. Accelerations are the hip's, in m/s²."""
 
     lean: float
+    hip_to_phone_m: float = 0.17
     usual_cadence: float = 0.0
     beats_per_cycle: int = 2
     swing: _Harmonics = ()
@@ -84,16 +84,17 @@ _MOTIONS = {
         shake_m_s2=1.0,
     ),
     "cycling": _Motion(
-        lean=0.85,
+        lean=1.15,
+        hip_to_phone_m=0.26,
         usual_cadence=80,
         beats_per_cycle=1,
-        swing=((1, 0.30, 0.0), (2, 0.025, 1.0)),
+        swing=((1, 0.32, 0.0), (2, 0.03, -0.5), (3, 0.006, 0.0)),
         twist=((1, 0.06, 0.8), (2, 0.02, 0.0)),
         sway=((1, 0.035, 1.9),),
         forward=((2, 0.25, 0.4),),
         sideways=((1, 0.4, 1.1),),
         upward=((2, 0.3, 0.0),),
-        shake_m_s2=0.6,
+        shake_m_s2=0.9,
     ),
 }
 
@@ -137,8 +138,8 @@ def _sensed(motion: _Motion, cadence: float | None, t_s: _Signal, random: np.ran
     angle, swing_rad_s = motion.lean + wave(motion.swing), wave(motion.swing, 1)
     forward, upward = wave(motion.forward), wave(motion.upward) + STANDARD_GRAVITY_M_S2
     across = wave(motion.sideways) + upward * wave(motion.sway)
-    along = upward * np.cos(angle) - forward * np.sin(angle) + _HIP_TO_PHONE_M * swing_rad_s**2
-    outward = upward * np.sin(angle) + forward * np.cos(angle) + _HIP_TO_PHONE_M * wave(motion.swing, 2)
+    along = upward * np.cos(angle) - forward * np.sin(angle) + motion.hip_to_phone_m * swing_rad_s**2
+    outward = upward * np.sin(angle) + forward * np.cos(angle) + motion.hip_to_phone_m * wave(motion.swing, 2)
     exact = np.column_stack((across, along, outward, -swing_rad_s, wave(motion.twist, 1), wave(motion.sway, 1)))
     noise = np.repeat((_ACCEL_NOISE_M_S2 + motion.shake_m_s2, _GYRO_NOISE_RAD_S + 0.1 * motion.shake_m_s2), 3)
     return random.normal(exact, noise)
