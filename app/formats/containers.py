@@ -146,11 +146,14 @@ def _gunzipped(source: Source, budget: Budget, stack: ExitStack) -> Source:
 
 
 def _sheets(source: Source, budget: Budget) -> Iterator[Source]:
-    for name, text in sheets_as_text(joined(source.chunks()), budget.limits.unpacked_bytes):
+    sheets = sheets_as_text(joined(source.chunks()), budget.limits.unpacked_bytes)
+    # A lone sheet is one of an export's tables saved again, and belongs with the files beside it.
+    folder = source.path if len(sheets) > 1 else source.path.parent
+    for name, text in sheets:
         budget.files.spend(1)
         # The workbook's own name may be all that says which sensor a sheet holds.
         label = source.path.stem if name.rstrip("0123456789 ").lower() == "sheet" else name
-        yield Source.of_bytes(source.path / f"{label.replace('/', ' ')}.tsv", text)
+        yield Source.of_bytes(folder / f"{label.replace('/', ' ')}.tsv", text)
 
 
 def _may_hold_data(path: PurePosixPath) -> bool:

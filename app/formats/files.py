@@ -81,10 +81,10 @@ def _read(
                     raise
                 refusals.append(error)
         if selected := select(channels, accel_unit, gyro_unit):
-            samples, notices = selected
+            samples, notices, path = selected
             if refusals:
                 notices.append(Notice("file_ignored", f"One of the files was left out. {refusals[0].message}"))
-            if clock := next(filter(None, map(ExperimentClock.find, sources)), None):
+            if clock := ExperimentClock.nearest(path, sources):
                 samples = clock.on_unix_time(samples)
             return Recording(samples, notices)
         if len(batches) > 1:

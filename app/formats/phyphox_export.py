@@ -1,14 +1,16 @@
 """The clock of a phyphox export. Its tables count experiment time, which stands still in a pause."""
 
 from dataclasses import dataclass
+from pathlib import PurePosixPath
 from typing import Self
 
 import numpy as np
 
 from app.formats.containers import Source
-from app.formats.tables.cells import decimal_mark, numbers
+from app.formats.tables.cells import Column, decimal_mark, numbers
 from app.formats.tables.layout import split_line
 from app.formats.tables.rows import column_of, split_rows
+from app.formats.tables.text_times import TextTimes
 from app.formats.text import line_blocks
 from app.motion.problems import InputError
 from app.motion.samples import EARLIEST_UNIX_TIME_US, US_PER_S, Microseconds, Samples, Stream
@@ -25,7 +27,13 @@ class ExperimentClock:
     offsets_us: Microseconds
 
     @classmethod
-    def find(cls, source: Source) -> Self | None:
+    def nearest(cls, table: PurePosixPath, sources: list[Source]) -> Self | None:
+        """The clock for `table`. A folder may also hold the export of another experiment, with a clock of its own."""
+        nearest_first = sorted(sources, key=lambda source: -len(set(source.path.parents) & set(table.parents)))
+        return next(filter(None, map(cls._find, nearest_first)), None)
+
+    @classmethod
+    def _find(cls, source: Source) -> Self | None:
         """The clock in meta/time.csv or a workbook's Metadata Time sheet, if `source` is that and has a start."""
         if "time" not in source.path.stem.lower():
             return None
@@ -45,6 +53,7 @@ class ExperimentClock:
         times_s = np.array([numbers(cells, decimal_mark(cells, delimiter)) for cells in columns])
         if not (np.abs(times_s) < _LATEST_S).all():
             raise InputError("unreadable_values", "A START in phyphox's meta/time.csv has no readable time.", "file")
+        times_s[1] = _unrounded(times_s[1], column_of(rows, places[2] + 1))
         starts_us, system_us = np.rint(times_s[:, times_s[0].argsort(kind="stable")] * US_PER_S).astype(np.int64)
         # A phone's clock may be set back during a pause, but samples must stay in order.
         return cls(starts_us, np.maximum.accumulate(system_us - starts_us))
@@ -57,3 +66,10 @@ class ExperimentClock:
     def _shifted(self, stream: Stream) -> Stream:
         edges = np.concatenate(([0], stream.t_us.searchsorted(self.starts_us[1:]), [len(stream)]))
         return Stream(stream.t_us + self.offsets_us.repeat(np.diff(edges)), stream.values)
+
+
+def _unrounded(system_s: Column, texts: list[bytes]) -> Column:
+    """A spreadsheet saves an iPhone's system time as 1.79E+09, weeks off, but leaves the text beside it alone."""
+    written_s = TextTimes(texts)(texts) / US_PER_S
+    is_rounded = (system_s % 1000 == 0) & (np.abs(written_s - system_s) < 0.01 * system_s)
+    return np.where(is_rounded, written_s, system_s)

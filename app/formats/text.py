@@ -1,6 +1,7 @@
 """Text in whatever encoding it was saved, as bytes in which ASCII stands for itself."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from itertools import chain
 
@@ -17,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ("cp1252", "cp1251", "gbk", "cp932", "cp949", "cp1250", "cp1253", "big5", "mac_roman")
+_LINE_IN_QUOTES = re.compile(rb'^"((?:[^"\n]++|"")*+)"$', re.MULTILINE)
 
 
 def text_chunks(source: Source) -> Iterator[bytes]:
@@ -39,9 +41,9 @@ def line_blocks(source: Source) -> Iterator[bytes]:
         if len(rest) > MAX_LINE_BYTES:
             raise TooLargeError("line_too_long", "A line is longer than 1 MiB, so this is no table of samples.", "file")
         if end:
-            yield _with_line_feeds(block[:end])
+            yield _unwrapped(_with_line_feeds(block[:end]))
     if rest:
-        yield _with_line_feeds(rest + b"\n")
+        yield _unwrapped(_with_line_feeds(rest + b"\n"))
 
 
 def spellings(text: bytes) -> list[str]:
@@ -58,6 +60,13 @@ def _with_line_feeds(block: bytes) -> bytes:
     if b"\n" not in block:
         return block.replace(b"\r", b"\n")
     return block.replace(b"\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def _unwrapped(block: bytes) -> bytes:
+    """A spreadsheet that expects another separator takes each line for one cell, and saves it in quotes."""
+    if not _LINE_IN_QUOTES.search(block, 0, 4096):
+        return block
+    return _LINE_IN_QUOTES.sub(lambda line: line[1].replace(b'""', b'"'), block)
 
 
 def _wide_encoding(start: bytes) -> str | None:

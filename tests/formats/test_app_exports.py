@@ -63,6 +63,31 @@ def test_a_phyphox_workbook_has_its_clock_too():
     assert_is_the_walk(read(workbook(SHEETS | {"Metadata Time": [CLOCK_HEADER, *CLOCK]})), PAUSED_T)
 
 
+def test_a_clock_that_a_spreadsheet_rounded_is_read_from_its_text():
+    clock = [
+        CLOCK_HEADER,
+        ["START", 0.0, 1.79e9, "2026-09-21 16:13:20.250 UTC+02:00"],
+        ["START", 5.01, 1.79e9, "2026-09-21 16:14:25.260 UTC+02:00"],
+    ]
+    assert_is_the_walk(read(zipped(phyphox_files(SHEETS | {"meta/time": clock}))), PAUSED_T)
+
+
+def test_the_clock_of_another_export_is_not_used():
+    other = {"a/Raw Data": SHEETS["Magnetometer"], "a/meta/time": [CLOCK_HEADER, ["START", 0.0, 1.7e9, ""]]}
+    own = {"b/Raw Data": SHEETS["Accelerometer"], "b/meta/time": [CLOCK_HEADER, *CLOCK]}
+    assert_is_the_walk(read(zipped(phyphox_files(other | own))), PAUSED_T, gyro=None)
+
+
+def test_an_export_that_a_spreadsheet_took_for_one_column_is_read():
+    lines = phyphox_csv(SHEETS["Accelerometer"]).replace('"Time (s)"', "Time (s)").splitlines()
+    assert_is_the_walk(read(workbook({"Raw Data": [[line] for line in lines]})), gyro=None)
+
+
+def test_tables_saved_as_a_workbook_each_stay_one_recording():
+    files = {f"{name}.xlsx": workbook({name: SHEETS[name]}) for name in ("Accelerometer", "Gyroscope")}
+    assert_is_the_walk(read(zipped(files)))
+
+
 def test_an_unpacked_export_reads_like_its_zip(tmp_path):
     files = phyphox_files(SHEETS | {"meta/time": [CLOCK_HEADER, *CLOCK]}) | {
         "._Accelerometer.csv": "\0\5",
@@ -139,6 +164,12 @@ EXTRAS = {"Gyroscope": GYRO, "GyroscopeUncalibrated": GYRO + 0.1, "Magnetometer"
 )
 def test_sensor_logger_gives_its_best_acceleration(export, sensors, accel, warnings):
     assert_is_the_walk(read(export(sensors | EXTRAS)), T + UNIX_S, accel, warnings=warnings)
+
+
+def test_uncalibrated_sensors_are_known_in_lower_case():
+    sensors = ("accelerometer", "accelerometeruncalibrated", "gyroscopeuncalibrated", "gyroscope")
+    header = ",".join(["seconds_elapsed", *(f"{sensor}_{axis}" for sensor in sensors for axis in "xyz")])
+    assert_is_the_walk(read(table(header, T, LINEAR, ACCEL / G, GYRO + 0.1, GYRO)))
 
 
 def test_a_watch_is_used_when_it_is_all_there_is():

@@ -51,6 +51,7 @@ SAVED_AS = {
     "points in the times alone": re.sub(r"(?m)^(\d+),(\d+)", lambda time: f"{time[1]}.{time[2]:0<3}", DECIMAL_COMMAS),
     "quoted decimal commas": re.sub(r"(-?\d+)\.(\d+)", r'"\1,\2"', PLAIN),
     "all quoted": re.sub(r"[^,\n]+", r'"\g<0>"', PLAIN),
+    "each line one cell": re.sub(r".+", r'"\g<0>"', PLAIN),
     "spaces after commas": PLAIN.replace(",", ", "),
     "capitals": PLAIN.upper(),
     "reversed columns": "\n".join(",".join(line.split(",")[::-1]) for line in PLAIN.splitlines()),
@@ -148,10 +149,17 @@ def test_two_accelerometers_in_a_table_are_pointed_out():
     assert_is_the_walk(recording, gyro=None, warnings=["several_sensors"])
 
 
-def test_rows_of_different_sensors_are_told_apart():
+@pytest.mark.parametrize("heading", ["sensor", "source"])
+def test_rows_of_different_sensors_are_told_apart(heading):
     names = np.tile(["Gyroscope", "Accelerometer", "Magnetometer"], len(T))
     values = np.stack((GYRO, ACCEL, FIELD_UT), axis=1).reshape(-1, 3)
-    assert_is_the_walk(read(table("time,sensor,x,y,z", T.repeat(3), names, values)))
+    assert_is_the_walk(read(table(f"time,{heading},x,y,z", T.repeat(3), names, values)))
+
+
+def test_rows_of_two_devices_are_not_taken_for_one():
+    header = f"DeviceName,{HEADER}"
+    assert_is_the_walk(read(table(header, ["hip"] * len(T), T, ACCEL, GYRO)))
+    assert refusal(table(header, ["hip", "ankle"] * (len(T) // 2), T, ACCEL, GYRO)).code == "several_recordings"
 
 
 def test_sensors_may_leave_each_others_cells_blank():

@@ -43,6 +43,8 @@ def test_a_unit_in_the_header_is_used(name, per_second):
         lambda time: f"{time:%Y/%m/%d %H:%M:%S}:{time.microsecond // 1000}",
         lambda time: f'"{time:%d.%m.%Y %H:%M:%S,%f}"',
         lambda time: f"{time:%m/%d/%Y %I:%M:%S.%f %p}",
+        lambda time: f"{time:%d-%b-%Y %H:%M:%S.%f}",
+        lambda time: f"{time:%d %B %Y %H:%M:%S.%f}",
         lambda time: time.timestamp() / 86_400 + 25_569,
         lambda time: f'"{round(time.timestamp() * 1000):,}"',
     ],
@@ -124,6 +126,21 @@ def test_two_recordings_end_to_end_are_not_shuffled_together():
 )
 def test_unusable_times_are_refused_with_the_cause(times, name, code):
     assert refusal(with_times(times, name)).code == code
+
+
+def test_times_rounded_to_three_digits_are_refused_or_pointed_out():
+    def saved_again(repeats):
+        times = [f"{row / 50:.2E}" for row in range(repeats * len(T))]
+        return table("time,ax,ay,az", times, np.tile(ACCEL, (repeats, 1)))
+
+    assert refusal(saved_again(10)).code == "coarse_times"
+    assert [notice.code for notice in read(saved_again(5)).notices] == ["samples_skipped"]
+
+
+def test_a_time_repeated_now_and_then_needs_no_warning():
+    t = np.where(ROWS % 100 == 50, T - 0.02, T)
+    is_kept = ROWS % 100 != 50
+    assert_is_the_walk(read(with_times(t)), T[is_kept], ACCEL[is_kept], GYRO[is_kept])
 
 
 def test_short_bursts_far_apart_keep_their_unit():

@@ -22,6 +22,13 @@ def test_units_given_by_the_user_need_no_warning_and_outrank_the_header():
     assert_is_the_walk(read(text, accel_unit="g", gyro_unit="deg/s"))
 
 
+@pytest.mark.parametrize("header", ["time,ax,ay,az,gx (rad/s),gy,gz", "seconds_elapsed,ax,ay,az,gx,gy,gz"])
+def test_degrees_that_pass_for_radians_are_refused(header):
+    text = table(header, T, ACCEL, np.degrees(GYRO))
+    assert refusal(text).field == "gyro_unit"
+    assert_is_the_walk(read(text, gyro_unit="deg/s"))
+
+
 def test_weak_acceleration_without_gravity_needs_its_unit():
     text = table("time,ax,ay,az", T, LINEAR / G)
     assert "m/s² or g" in refusal(text).message

@@ -4,7 +4,7 @@ import numpy as np
 
 from app.formats.batch import checked_values
 from app.formats.recordings.channel import Channel
-from app.formats.recordings.recognition import AccelSizes, gyro_unit
+from app.formats.recordings.recognition import AccelSizes, gyro_unit, is_too_fast_for_radians
 from app.motion.problems import InputError, Notice
 from app.motion.samples import Stream
 from app.motion.units import ACCEL_SCALES, GYRO_SCALES, AccelUnit, GyroUnit
@@ -16,6 +16,7 @@ READ_AS_DEGREES = Notice(
     "gyro_read_as_degrees", "The rotation has no stated unit and is too fast for rad/s, so it was read as deg/s."
 )
 _SET_ACCEL_UNIT = "Name the unit in the header, as in 'acc x (g)', or set accel_unit (--accel-unit) to m/s2 or g."
+_SET_GYRO_UNIT = "Name the unit in the header, as in 'gyro x (deg/s)', or set gyro_unit (--gyro-unit)."
 
 
 def accel_scale(channel: Channel, stream: Stream, unit: AccelUnit | None) -> tuple[float, list[Notice]]:
@@ -39,13 +40,13 @@ def accel_scale(channel: Channel, stream: Stream, unit: AccelUnit | None) -> tup
 def gyro_scale(channel: Channel, gyro: Stream, accel: Stream, unit: GyroUnit | None) -> tuple[float, list[Notice]]:
     """The factor that leads to rad/s."""
     if scale := GYRO_SCALES[unit] if unit else channel.scale:
+        if not unit and scale == 1 and is_too_fast_for_radians(gyro):
+            message = "The rotation should be in rad/s, but it is far too fast, as if in deg/s. "
+            raise InputError("unknown_unit", message + _SET_GYRO_UNIT, "gyro_unit")
         return scale, []
     if (unit := gyro_unit(gyro, accel)) is None:
-        message = (
-            "The rotation has no stated unit, and could be rad/s or deg/s. Name the unit in the header, "
-            "as in 'gyro x (deg/s)', or set gyro_unit (--gyro-unit)."
-        )
-        raise InputError("unknown_unit", message, "gyro_unit")
+        message = "The rotation has no stated unit, and could be rad/s or deg/s. "
+        raise InputError("unknown_unit", message + _SET_GYRO_UNIT, "gyro_unit")
     return GYRO_SCALES[unit], [READ_AS_DEGREES] if unit == "deg/s" else []
 
 

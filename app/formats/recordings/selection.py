@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
+from pathlib import PurePosixPath
 
 from app.formats.gravity import add_gravity
 from app.formats.recordings.channel import Channel, Loaded, Sensor
@@ -36,16 +37,15 @@ class _Option:
 
 def select(
     channels: list[Channel], accel_unit: AccelUnit | None, gyro_unit: GyroUnit | None
-) -> tuple[Samples, list[Notice]] | None:
-    """None if no channel holds acceleration."""
+) -> tuple[Samples, list[Notice], PurePosixPath] | None:
+    """The samples, their warnings and the acceleration's file, or None if no channel holds acceleration."""
     for is_accessory in (False, True):
         selection = _Selection([channel for channel in channels if channel.is_accessory is is_accessory], accel_unit)
         if option := selection.best_option():
             accel = selection.accel(option)
             gyro = selection.gyro(option.channel, accel.stream, gyro_unit)
-            return Samples(accel.stream, gyro.stream), list(
-                {n.code: n for n in (*gyro.notices, *accel.notices)}.values()
-            )
+            notices = {notice.code: notice for notice in (*gyro.notices, *accel.notices)}
+            return Samples(accel.stream, gyro.stream), list(notices.values()), option.channel.path
     return None
 
 

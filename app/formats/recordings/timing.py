@@ -16,6 +16,9 @@ _SHORTEST_INTERVAL_US = 400
 _US_PER_DAY = 86_400 * US_PER_S
 _SPREADSHEET_DAYS_TO_1970 = 25_569
 _MOST_STRAYS = 3
+# Phones repeat a time now and then.
+_FEW_LOST_SHARE = 0.05
+_FEW_LOST_ROWS = 10
 
 _STRAYS = Notice("rows_skipped", "A row whose time is far from all the others, such as a row of totals, was skipped.")
 _REORDERED = Notice("samples_reordered", "Some rows were out of time order, and were sorted.")
@@ -41,10 +44,10 @@ def in_time_order(times: NDArray[np.float64], values: Floats, us_per_unit: float
     if (stream.t_us[1:] < stream.t_us[:-1]).any():
         stream = _sorted(stream)
         notices.append(_REORDERED)
-    stream = _without_repeats(stream)
-    if len(main := _without_strays(stream)) < len(stream):
+    distinct = _without_repeats(stream)
+    if len(main := _without_strays(distinct.stream)) < len(distinct.stream):
         notices.append(_STRAYS)
-    return Loaded(main, notices)
+    return Loaded(main, notices + distinct.notices)
 
 
 def typical_interval(times: NDArray[np.float64] | Microseconds) -> float:
@@ -105,19 +108,28 @@ def _sorted(stream: Stream) -> Stream:
     return result
 
 
-def _without_repeats(stream: Stream) -> Stream:
+def _without_repeats(stream: Stream) -> Loaded:
     is_new = np.concatenate(([True], stream.t_us[1:] > stream.t_us[:-1]))
     if is_new.all():
-        return stream
+        return Loaded(stream)
     kept = stream[is_new]
+    # A row that is written twice loses nothing.
+    is_lost = ~is_new[1:] & (stream.values[1:] != stream.values[:-1]).any(axis=1)
+    lost_us = stream.t_us[1:][is_lost]
+    few = max(_FEW_LOST_SHARE * len(stream), _FEW_LOST_ROWS)
     is_too_slow = len(kept) < 2 or typical_interval(kept.t_us) > 1.1 * US_PER_S / MIN_RATE_HZ
-    if is_too_slow and len(stream) > 1.5 * len(kept):
+    # A spreadsheet keeps three digits of 1.2345E2, so times that begin well are whole seconds from 100 s on.
+    before_gaps_us = kept.t_us[:-1][np.diff(kept.t_us) >= US_PER_S]
+    if (is_too_slow and len(stream) > 1.5 * len(kept)) or np.isin(lost_us, before_gaps_us).sum() > few:
         message = (
             "The times are too coarse: many rows share each one, as when a spreadsheet has rounded them. "
             "Use the original export, or times with milliseconds."
         )
         raise InputError("coarse_times", message, "time")
-    return kept
+    if len(lost_us) <= few:
+        return Loaded(kept)
+    message = f"{len(lost_us):,} samples were skipped for having the time of another. The times may have been rounded."
+    return Loaded(kept, [Notice("samples_skipped", message)])
 
 
 def _without_strays(stream: Stream) -> Stream:

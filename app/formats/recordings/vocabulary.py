@@ -58,7 +58,7 @@ _TIME = _words(
     "t ts utc clock cas tid idő timp час hora heure seconds secs millis micros nanos yyyy",
     r"time\b stamp 时间 時間 時刻 시간",
 )
-_UNCALIBRATED = _words("uncal")
+_UNCALIBRATED = _words("", anywhere="uncal")
 _ACCESSORY = _words("watch wrist headphone")
 
 _ACCEL_UNITS = (

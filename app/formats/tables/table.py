@@ -13,6 +13,7 @@ from app.formats.recordings.channel import Channel, Loaded, Sensor
 from app.formats.recordings.vocabulary import Name, file_name
 from app.formats.tables.cells import Column, Converter, clean_text, decimal_mark, numbers, one_by_one
 from app.formats.tables.collector import Collector
+from app.formats.tables.labels import MOST_LABELS, find_sensor_column, require_one_device
 from app.formats.tables.layout import Layout, Triple, find_layout
 from app.formats.tables.rows import RowReader, column_of, split_rows
 from app.formats.tables.text_times import TextTimes
@@ -21,8 +22,6 @@ from app.formats.text import line_blocks
 from app.motion.problems import InputError, Notice
 
 _FIRST_LINES = 400
-_LABEL_WORDS = frozenset(("sensor", "type", "name", "id"))
-_MOST_LABELS = 32
 _SEVERAL_SENSORS = Notice(
     "several_sensors", "The table has columns for several sensors of one kind. The first, plainest-named was used."
 )
@@ -63,8 +62,10 @@ class Table:
             message = "The table has no time column. Add one named time, in seconds or as ISO 8601."
             raise InputError("missing_column", message, "time")
         self._times = {triple: time_column_for(triple, times) for triple in used}
-        self._label_place = self._find_label_column() if len(used) == 1 and not used[0].name.words else None
+        is_bare = len(used) == 1 and not used[0].name.words
+        self._label_place = find_sensor_column(self.layout, self._first_rows) if is_bare else None
         if self._label_place is None:
+            require_one_device(self.layout, self._first_rows, used[0])
             return [self._channel(triple, "", self._file) for triple in used]
         self._read()
         channels = [self._channel(triple, label, file_name(label)) for triple, label in self._collectors]
@@ -126,19 +127,10 @@ class Table:
         is_numeric = self._label_place is None and not any(isinstance(c, TextTimes) for c in converters.values())
         return RowReader(self.layout.delimiter, self._mark, len(self.layout.names), converters, is_numeric)
 
-    def _find_label_column(self) -> int | None:
-        """In a long table, a column says which sensor each row is from."""
-        for place, name in enumerate(self.layout.names):
-            if name.words and _LABEL_WORDS.issuperset(name.words):
-                labels = {clean_text(cell) for cell in column_of(self._first_rows, place)}
-                if "sensor" in name.words or any(file_name(label).sensor is not Sensor.UNNAMED for label in labels):
-                    return place
-        return None
-
     def _label_codes(self, cells: Sequence[bytes]) -> Column:
         codes = one_by_one(cells, lambda cell: self._labels.setdefault(clean_text(cell), len(self._labels)))
-        if len(self._labels) > _MOST_LABELS:
-            raise InputError("several_recordings", f"The table has rows of over {_MOST_LABELS} sensors.", "file")
+        if len(self._labels) > MOST_LABELS:
+            raise InputError("several_recordings", f"The table has rows of over {MOST_LABELS} sensors.", "file")
         return codes
 
 

@@ -18,7 +18,8 @@ DAY_FIRST_ASSUMED = Notice(
 )
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_DATE = r"(?P<first>\d{1,4})[-/.](?P<middle>\d\d?)[-/.](?P<last>\d{1,4}),?[ T_]+"
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_DATE = r"(?P<first>\d{1,4})[-/. ](?P<middle>\d\d?|[a-z]{3,9})[-/. ](?P<last>\d{1,4}),?[ T_]+"
 # Some loggers put a colon or an underscore before the milliseconds.
 _CLOCK = r"(?P<h>\d{1,3})[-:.](?P<m>\d\d?)[-:.](?P<s>\d\d?)(?:[.,](?P<fraction>\d{1,12})|[:_ ](?P<ms>\d{1,3}))?"
 _ZONE = r" ?(?P<half>[AP]M)? ?(?:Z|UTC|GMT)? ?(?:(?P<sign>[-+])(?P<zone_h>\d\d?):?(?P<zone_m>\d\d)?)?"
@@ -36,7 +37,7 @@ class TextTimes:
     def __init__(self, first_cells: Sequence[bytes]) -> None:
         dates = [match for cell in first_cells if (match := _TIME.fullmatch(clean_text(cell))) and match["first"]]
         self.has_dates = bool(dates)
-        dates = [match for match in dates if len(match["first"]) < 3]
+        dates = [match for match in dates if len(match["first"]) < 3 and match["middle"].isdigit()]
         is_day_first = any(int(match["first"]) > 12 or "." in match[0][:3] for match in dates)
         self._is_month_first = not is_day_first and any(int(match["middle"]) > 12 or match["half"] for match in dates)
         is_guess = dates and not is_day_first and not self._is_month_first
@@ -63,7 +64,8 @@ class TextTimes:
             raise ValueError("dates and bare times of day are mixed")
         if not self.has_dates:
             return int(match["days"] or 0) * 86_400
-        year, month, day = map(int, match.group("first", "middle", "last"))
+        year, middle, day = int(match["first"]), match["middle"], int(match["last"])
+        month = int(middle) if middle.isdigit() else _MONTHS.index(middle[:3].lower()) + 1
         if len(match["first"]) < 3:
             year, month, day = (day, year, month) if self._is_month_first else (day, month, year)
         return datetime(year + 2000 * (year < 100), month, day, tzinfo=UTC).timestamp()
