@@ -63,9 +63,12 @@ def _require_live(batch: Batch, settings: Settings) -> None:
     if gyro.t_us is not accel.t_us:
         _require_unix_times(gyro.t_us, "gyro_t", settings)
     require_usable_rate(accel.t_us)
-    for name, stream in (batch.accel_streams or {}).items():
-        _require_unix_times(stream.t_us, f"{name}.time", settings)
-        require_usable_rate(stream.t_us, f"{name}.time")
+    if streams := batch.accel_streams:
+        for name, stream in streams.items():
+            _require_unix_times(stream.t_us, f"{name}.time", settings)
+        # A slower one may be gravity, or go unused. The session watches the rate of the one that it picks.
+        fastest = max(streams, key=lambda name: len(streams[name]))
+        require_usable_rate(streams[fastest].t_us, f"{fastest}.time")
 
 
 def _require_unix_times(t_us: np.ndarray, field: str, settings: Settings) -> None:

@@ -40,7 +40,7 @@ def create_app(services: Services) -> ASGIApp:
         redoc_url=None,
         lifespan=lifespan,
         responses=PROBLEMS,
-        exception_handlers=dict.fromkeys(REFUSALS, _refuse),
+        exception_handlers={**dict.fromkeys(REFUSALS, _refuse), Exception: _fail},
         generate_unique_id_function=lambda route: route.name,
     )
     api.state.services = services
@@ -57,4 +57,9 @@ def create_app(services: Services) -> ASGIApp:
 
 async def _refuse(connection: HTTPConnection, error: Exception) -> Response:
     connection.scope["problem_code"] = problem_of(error).code
+    return problem_response(error)
+
+
+async def _fail(_: HTTPConnection, error: Exception) -> Response:
+    """Starlette would answer in plain text. It raises the error again afterwards, and the gate logs it."""
     return problem_response(error)

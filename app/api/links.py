@@ -5,7 +5,11 @@ from urllib.parse import urlencode
 
 from starlette.requests import Request
 
+from app.motion.problems import InputError
 from app.settings import Settings
+
+# The longest name in DNS, and a port.
+_LONGEST_HOST = 253 + len(":65535")
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,6 +22,8 @@ class PhoneLinks:
 def public_url(request: Request, settings: Settings) -> str:
     if settings.public_url:
         return settings.public_url.rstrip("/")
+    if len(request.url.netloc) > _LONGEST_HOST:
+        raise InputError("invalid_field", "Host is too long to be an address that a phone could use.", "Host")
     # Anyone can send this header, but it changes only the links that they themselves get.
     scheme = "https" if request.headers.get("x-forwarded-proto") == "https" else request.url.scheme
     return f"{scheme}://{request.url.netloc}"

@@ -15,7 +15,11 @@ from app.motion.units import AccelUnit, GyroUnit
 from app.sessions.ordering import TimeOrder
 from app.sessions.session import Session, Source
 
-_known_zones = cache(available_timezones)
+
+@cache
+def _known_zones() -> set[str]:
+    # Some systems list their own zone under this name, which another replica may lack or read differently.
+    return available_timezones() - {"localtime"}
 
 
 def _require_zone(name: str) -> str:

@@ -49,8 +49,7 @@ class Sequencer:
             return Turn.TOO_LATE if was_given_up else Turn.DUPLICATE, []
         self.held[seq] = batch
         due = []
-        wait_us = _FIRST_WAIT_US if self.next_seq is None else MAX_WAIT_US
-        while self.held and _covered_us(self.held.values()) > wait_us:
+        while self.held and self._has_waited_enough():
             due += self._skip_hole()
         held_samples = sum(len(stream) for waiting in self.held.values() for stream in waiting.streams())
         if not due and (len(self.held) > max_held or held_samples > _MAX_HELD_SAMPLES):
@@ -66,6 +65,14 @@ class Sequencer:
         while self.held:
             due += self._skip_hole()
         return due
+
+    def _has_waited_enough(self) -> bool:
+        # However long it is, one message alone may have overtaken the first.
+        is_finding_start = self.next_seq is None and len(self.held) > 1
+        # Samples too sparse to cover any time must get through as well, or nobody is told of their rate.
+        if is_finding_start and len(self.held) > _MAX_HELD_PUSHES:
+            return True
+        return _covered_us(self.held.values()) > (_FIRST_WAIT_US if is_finding_start else MAX_WAIT_US)
 
     def _consecutive(self) -> list[Batch]:
         due = []

@@ -6,7 +6,7 @@ import pytest
 from websockets.exceptions import InvalidStatus
 
 from app.formats.packed import pack_batch
-from tests.phones import START_S, Phone, batch, batches, exchange, readings_from_file, refused, succeeded, walk
+from tests.phones import START_S, Phone, batch, batches, bearer, exchange, readings_from_file, refused, succeeded, walk
 
 GOOD = batch(walk(1, start_s=START_S + 5), 5)
 PACKED = pack_batch(5, walk(1, start_s=START_S + 5))
@@ -75,6 +75,7 @@ def test_a_bad_batch_is_refused_with_its_cause_and_changes_nothing(service, name
     [
         ({"timezone": "Mars/" + SECRET}, "timezone"),
         ({"timezone": "../../etc/passwd"}, "timezone"),
+        ({"timezone": "localtime"}, "timezone"),
         ({"window_s": 7}, "window_s"),
         ({"model": SECRET}, "model"),
         ({"accel_unit": SECRET}, "accel_unit"),
@@ -104,6 +105,13 @@ def test_an_unknown_session_is_not_found_on_any_route(service, session_id):
         refused(phone.request(method, suffix), 404, "unknown_session")
     with pytest.raises(InvalidStatus, match="404"), phone.socket():
         pass
+
+
+def test_a_host_too_long_for_a_link_is_refused_before_a_token_is_made(start_service):
+    http, key = start_service(api_keys="a-key").http, bearer("a-key")
+    problem = refused(http.post("/v1/users/me/connect", headers=key | {"Host": "a" * 4_000}), 422, "invalid_field")
+    assert problem["field"] == "Host"
+    assert succeeded(http.get("/v1/users/me/tokens", headers=key)) == {"tokens": []}
 
 
 def test_unknown_routes_and_methods_are_problems_too(service):

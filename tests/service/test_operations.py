@@ -4,7 +4,8 @@ import subprocess
 import httpx
 import pytest
 
-from tests.phones import Phone, batch, batches, exchange, walk
+from app.sessions import keys
+from tests.phones import Phone, batch, batches, exchange, refused, walk
 from tests.processes import STRIDEWISE, clean_environment, wait_until
 
 BATCH_ROUTE = "/v1/sessions/{session_id}/samples"
@@ -75,6 +76,21 @@ def test_a_start_that_cannot_work_names_the_cause(service, tmp_path, settings, c
     assert result.stderr.startswith("Error: ")
     assert cause in result.stderr
     assert "secret-word" not in result.stderr
+
+
+def test_a_failure_of_ours_is_a_problem_that_leads_to_its_log_line(start_service):
+    service = start_service()
+    phone = Phone(service)
+    service.store().set(keys.session(phone.session_id), b"\x01damaged beyond reading")
+    response = phone.request("GET")
+    refused(response, 500, "internal_error")
+    request_id = response.headers["x-request-id"]
+    wait_until(lambda: any("exception" in line and line["request_id"] == request_id for line in service.log_lines()))
+
+
+@pytest.mark.parametrize("path", ["/", "/healthz", "/readyz"])
+def test_a_monitor_may_ask_with_head(service, path):
+    assert service.http.head(path).status_code == httpx.codes.OK
 
 
 def test_the_api_reference_needs_nothing_from_elsewhere(service):

@@ -66,6 +66,36 @@ def test_sensor_logger_messages_may_start_anywhere_swap_and_repeat(service, firs
     assert app.final_readings() == like(readings_from_file(WALK))
 
 
+def test_long_first_messages_of_sensor_logger_may_swap(service):
+    app, seconds = App(service, "sensor-logger"), sensor_logger_messages(totalacceleration=WALK.accel)
+    for index in (1, 0, 2, 3):
+        payload = [entry for message in seconds[5 * index : 5 * index + 5] for entry in message["payload"]]
+        assert succeeded(app.push(seconds[0] | {"messageId": 1 + index, "payload": payload}))["warnings"] == []
+    assert app.final_readings() == like(readings_from_file(Samples(WALK.accel)))
+
+
+@pytest.mark.parametrize(
+    "streams",
+    [
+        {"accelerometer": LINEAR, "gravity": GRAVITY[::10]},
+        {"totalacceleration": WALK.accel, "accelerometeruncalibrated": WALK.accel[::10]},
+    ],
+    ids=["gravity", "an unused one"],
+)
+def test_a_slow_sensor_does_not_cost_sensor_logger_its_fast_one(service, streams):
+    app = App(service, "sensor-logger")
+    for message in sensor_logger_messages(**streams):
+        succeeded(app.push(message))
+    assert app.final_readings() == like(readings_from_file(Samples(WALK.accel)))
+
+
+def test_sensor_logger_may_report_other_sensors_before_its_motion_starts(service):
+    app = App(service, "sensor-logger")
+    for message in (sensor_logger_messages()[0], *sensor_logger_messages(1, totalacceleration=WALK.accel)):
+        succeeded(app.push(message))
+    assert app.final_readings() == like(readings_from_file(Samples(WALK.accel)))
+
+
 def test_sensor_logger_goes_on_after_its_session_was_closed(service):
     app, messages = App(service, "sensor-logger"), sensor_logger_messages(totalacceleration=WALK.accel)
     for message in messages[:8]:
@@ -100,6 +130,18 @@ def test_sensor_logger_shows_its_user_what_to_change(service, streams, advice):
     told = [response.text for response in responses if response.status_code == 499]
     assert told
     assert advice in told[0]
+
+
+@pytest.mark.parametrize(
+    "streams",
+    [{"totalacceleration": WALK.accel[::50]}, {"accelerometer": LINEAR[::50], "gravity": GRAVITY}],
+    ids=["alone", "beside fast gravity"],
+)
+def test_a_low_rate_is_shown_wherever_the_numbering_starts(service, streams):
+    app = App(service, "sensor-logger")
+    *_, last = [app.push(message) for message in sensor_logger_messages(418, **streams)]
+    assert last.status_code == 499
+    assert "Raise the sampling frequency" in last.text
 
 
 def test_phyphox_streams_through_a_pause_and_is_shown_numbers(service):

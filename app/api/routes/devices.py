@@ -92,10 +92,10 @@ async def connect_phone(
     request: Request, services: Service, caller: Caller, user_id: User, timezone: Timezone | None = None
 ) -> Connect:
     """With keys in force the links carry a device token: the caller's own, or a new one for an operator."""
+    base_url = public_url(request, services.settings)
     token = caller.credential or None
     if token and not caller.device:
         _, token = await services.tokens.issue(user_id, "connect link")
-    base_url = public_url(request, services.settings)
     links = phone_links(base_url, token, None if token else user_id, timezone)
     is_reachable = not is_loopback(urlsplit(base_url).hostname or "")
     return Connect(links.page, _qr(links.page), links.sensor_logger, links.phyphox, _qr(links.phyphox), is_reachable)

@@ -37,6 +37,8 @@ _FIXED_IN_THE_APP = {
     SWITCH_ON_GRAVITY.code: "",
     SWITCH_ON_ACCELEROMETER.code: "",
 }
+# These may be sent before the motion sensors have started, or overtake the message that opens the session.
+_STARTING_MESSAGES = (0, 1, 2)
 # Their parsers make a Python object of every value, unlike those of our own batches.
 _MAX_PUSH_BYTES = 16 << 20
 
@@ -77,7 +79,7 @@ async def push_sensor_logger(request: Request, services: Service, caller: AppCal
     try:
         session_id, answer = await _submit(services, caller, options, "sensor-logger", push.recording, push.batch)
     except SessionNotFoundError:
-        if push.has_other_sensors:
+        if push.has_other_sensors and push.batch.seq not in _STARTING_MESSAGES:
             return _tell_user(SWITCH_ON_ACCELEROMETER)
         return json_response({"session_id": None})
     except InputError as error:

@@ -34,7 +34,7 @@ class PageFiles(StaticFiles):
         return response
 
 
-@router.get("/", include_in_schema=False)
+@router.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
 async def get_page() -> Response:
     return await PageFiles().get_response("index.html", {"method": "GET", "headers": []})
 

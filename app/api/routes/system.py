@@ -42,11 +42,13 @@ async def list_models(services: Service, _: Caller) -> Models:
 
 
 @router.get("/healthz")
+@router.head("/healthz", include_in_schema=False)
 async def is_alive() -> dict[str, str]:
     return {"status": "alive"}
 
 
 @router.get("/readyz")
+@router.head("/readyz", include_in_schema=False)
 async def is_ready(services: Service) -> dict[str, str]:
     """The models are loaded and the store takes writes."""
     await services.store.probe()
