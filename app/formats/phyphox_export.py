@@ -37,7 +37,9 @@ class ExperimentClock:
         """The clock in meta/time.csv or a workbook's Metadata Time sheet, if `source` is that and has a start."""
         if "time" not in source.path.stem.lower():
             return None
-        header, _, body = next(line_blocks(source), b"").lower().partition(b"\n")
+        text = next(line_blocks(source), b"").lower()
+        # A spreadsheet's "sep=" line or a title may stand above the header.
+        header, _, body = text[text.rfind(b"\n", 0, max(text.find(b"experiment time"), 0)) + 1 :].partition(b"\n")
         for delimiter in ",;\t":
             names = [name.strip() for name in split_line(header.decode("latin-1"), delimiter)]
             if set(names).issuperset(_COLUMNS):

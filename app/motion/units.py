@@ -28,6 +28,8 @@ LOOKS_LIKE_DEGREES = Notice(
 
 # With gravity the mean square is at least 96 (m/s²)² however the phone turns.
 _LEAST_SQUARE_WITH_GRAVITY = 60
+# In g, even a run stays under this.
+_MOST_SQUARE_IN_G = 5
 # No limb keeps up 15 rad/s for seconds on end.
 _MOST_SQUARE_IN_RADIANS = 15**2
 
@@ -60,6 +62,6 @@ def _accel_notice(accel: Floats) -> Notice | None:
     if squares.sum() > _LEAST_SQUARE_WITH_GRAVITY * len(squares):
         return None
     mean_size = math.hypot(*(accel[:, is_measured].sum(axis=1) / len(squares)).tolist())
-    if 0.85 < mean_size < 1.15 and 0.1 < squares.min() <= squares.max() < 4:
+    if 0.85 < mean_size < 1.15 and squares.mean() < _MOST_SQUARE_IN_G:
         return LOOKS_LIKE_G
     return NO_GRAVITY if mean_size < 3 else None

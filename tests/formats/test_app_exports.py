@@ -72,6 +72,11 @@ def test_a_clock_that_a_spreadsheet_rounded_is_read_from_its_text():
     assert_is_the_walk(read(zipped(phyphox_files(SHEETS | {"meta/time": clock}))), PAUSED_T)
 
 
+def test_lines_above_the_clocks_header_do_not_hide_it():
+    files = phyphox_files(SHEETS | {"meta/time": [CLOCK_HEADER, *CLOCK]})
+    assert_is_the_walk(read(zipped({name: "sep=,\n\n" + text for name, text in files.items()})), PAUSED_T)
+
+
 def test_the_clock_of_another_export_is_not_used():
     other = {"a/Raw Data": SHEETS["Magnetometer"], "a/meta/time": [CLOCK_HEADER, ["START", 0.0, 1.7e9, ""]]}
     own = {"b/Raw Data": SHEETS["Accelerometer"], "b/meta/time": [CLOCK_HEADER, *CLOCK]}
