@@ -36,8 +36,8 @@ class Recipe:
 
 _TCN = Recipe(
     "Six activities and cadence, by a temporal convolutional network.",
-    Shape("tcn", 48),
-    steps=16_000,
+    Shape("tcn", 64),
+    steps=24_000,
     labels=ACTIVITIES,
     has_unknown=True,
     # One person's jumping, rowing and basketball are kept to try the answer `unknown` on.
@@ -65,7 +65,7 @@ _TCN = Recipe(
         "steps-weallwalk": 1.3,
     },
     smoothing=Smoothing(
-        evidence_power=0.65,
+        evidence_power=0.5,
         evidence_floor=0.005,
         # People set off on foot readily, get off a bicycle less so, and never go from a vehicle straight on to one.
         switch_chances={
@@ -83,6 +83,9 @@ _TCN = Recipe(
         "Cycling with the phone in a bag or a jacket can be read as walking, and then counts steps.",
         "A steep slope can be read as stairs, and slow stairs as walking, above all from the torso or the wrist.",
         "Very soft or uneven walking, as with a cane, can be read as cycling, and then loses steps.",
+        "A phone fixed to the handlebars gives no cadence, and is known from two people only.",
+        "With no gyroscope, a smooth ride and standing still are easily confused, as are a rough bus and cycling.",
+        "Handling the phone can show as a few seconds of `unknown`, cycling or vehicle.",
         "A ride shows only once the vehicle has moved for some seconds. A stop of over a minute or two ends it.",
         "Nobody with a wheelchair or a pushchair, and no child, is known to be in the training data.",
     ),
@@ -91,13 +94,13 @@ _TCN = Recipe(
 RECIPES = {
     "tcn": _TCN,
     "lstm": replace(
-        _TCN, description="Six activities and cadence, by a bidirectional LSTM.", shape=Shape("lstm", 64), steps=8000
+        _TCN, description="Six activities and cadence, by a bidirectional LSTM.", shape=Shape("lstm", 64), steps=14_000
     ),
     "cnn-lstm": replace(
         _TCN,
         description="Six activities and cadence, by convolutions and an LSTM.",
         shape=Shape("cnn-lstm", 64),
-        steps=8000,
+        steps=14_000,
     ),
     "tcn-open": replace(
         _TCN,
@@ -111,5 +114,16 @@ RECIPES = {
         labels=DAILY_ACTIVITIES,
         split=Split(("wisdm-watch",), {"wisdm-watch": tuple(f"s{n}" for n in range(1600, 1651, 5))}, False),
         variety=0.6,
+        # Chosen, and the calibration read, on another fifth of the people.
+        smoothing=Smoothing(
+            evidence_power=0.4,
+            evidence_floor=0.02,
+            switch_chance=0.001,
+            calibration=(0.45, 0.48, 0.61, 0.71, 0.87, 0.98),
+        ),
+        known_failures=(
+            "It knows only these fifteen activities, and names one of them for any other, cycling and rides included.",
+            "Everyone wore the watch on the dominant wrist, and did each activity on request for three minutes.",
+        ),
     ),
 }

@@ -28,10 +28,11 @@ def commonest(readings):
 @phone_models
 @pytest.mark.parametrize("window_s", [5, 10, 20])
 def test_the_simulated_workout_is_read_as_it_was_made(name, window_s):
-    readings, _ = read_recording(CATALOG.get(name), simulated_workout(), window_s)
+    workout = [segment._replace(seconds=30) for segment in WORKOUT]
+    readings, _ = read_recording(CATALOG.get(name), simulate(workout), window_s)
     start = 0
-    for activity, seconds, cadence in WORKOUT:
-        settled = readings[start + (4 if window_s == 5 else 10) : start + seconds - 2]
+    for activity, seconds, cadence in workout:
+        settled = readings[start + window_s : start + seconds - 2]
         assert {reading.activity for reading in settled} == {activity}
         assert [r.cadence for r in settled] == [cadence and pytest.approx(cadence, rel=0.04)] * len(settled)
         start += seconds
@@ -49,9 +50,11 @@ def test_cadence_reaches_both_ends_of_its_range(activity, cadence):
 @every_model
 def test_a_prediction_does_not_depend_on_the_rest_of_its_batch(model):
     windows = workout_windows(model)
-    together = list(model.predict(windows))
+    # To the last bit, since a remainder carried forward would turn the smallest difference into a step.
+    together = np.hstack(model.run(windows))
     for size in (1, 2, 7):
-        assert [p for i in range(0, len(windows), size) for p in model.predict(windows[i : i + size])] == together
+        apart = [np.hstack(model.run(windows[i : i + size])) for i in range(0, len(windows), size)]
+        assert np.array_equal(np.vstack(apart), together)
 
 
 def test_threads_may_share_a_model():

@@ -22,11 +22,10 @@ def draw_batch(pool: Pool, count: int, label_shares: Mapping[str, float], variet
     shares = torch.tensor([label_shares.get(name, 1 / len(pool.outputs)) for name in pool.outputs])
     spliced = round(count * _SPLICED_SHARE)
     drawn = _at_other_paces(pool, torch.multinomial(shares, count + spliced, replacement=True), variety)
-    moved = _is(pool, drawn.labels, *_PACES_PER_MINUTE) & chance(count + spliced, 0.35 * variety)
-    drawn.windows[moved] = worn_elsewhere(drawn.windows[moved])
+    _wear_elsewhere(pool, drawn, variety)
     if STILL in pool.outputs and VEHICLE in pool.outputs:
         # Passengers fidget too. Without this, any fidgeting would seem to rule a vehicle out.
-        _overlay(pool, drawn, VEHICLE, 0.55, STILL, most=2.0)
+        _overlay(pool, drawn, VEHICLE, 0.55, STILL, most=3.0)
     if CYCLING in pool.outputs:
         # Exercise bikes lack the road.
         _overlay(pool, drawn, CYCLING, 0.5, CYCLING, most=1.2)
@@ -36,7 +35,10 @@ def draw_batch(pool: Pool, count: int, label_shares: Mapping[str, float], variet
     _splice(pool, batch[:spliced], drawn[count:])
     # At rest the two sensors must go on agreeing about tilt, since that is how a ride is told from stillness.
     is_at_rest = _is(pool, batch.labels, STILL, VEHICLE)
-    batch.windows = vary_sensors(batch.windows, variety * torch.where(is_at_rest, 0.4, 1.0))
+    varieties = variety * torch.where(is_at_rest, 0.4, 1.0)
+    # Nearly every bus, tram and train has a gyroscope, so they need the most practice without one.
+    gyroless_shares = torch.where(_is(pool, batch.labels, VEHICLE), 0.45, torch.where(is_at_rest, 0.3, 0.2))
+    batch.windows = vary_sensors(batch.windows, varieties, gyroless_shares)
     return batch
 
 
@@ -48,19 +50,33 @@ def _at_other_paces(pool: Pool, labels: Tensor, variety: float) -> Batch:
     count = len(labels)
     places = pool.draw_places(labels)
     speeds = (0.11 * variety * torch.randn(count)).exp()
+    # Vehicles differ far more in their resonances than people do in their pace.
+    is_ride = _is(pool, labels, VEHICLE)
+    speeds[is_ride] **= 2.2
     cadence = pool.cadence[places]
     for name, (slowest, fastest) in _PACES_PER_MINUTE.items():
         rows = _is(pool, labels, name) & cadence.isfinite()
         anywhere = torch.empty(count).uniform_(slowest, fastest) / cadence
-        wanted = torch.where(chance(count, 0.2 * variety), anywhere, speeds).clamp(0.4, 1.7)
+        # Few recordings pedal as fast as people do for sport.
+        is_anywhere = chance(count, (0.35 if name == CYCLING else 0.2) * variety)
+        wanted = torch.where(is_anywhere, anywhere, speeds).clamp(0.4, 2.0)
         speeds[rows] = wanted.clamp((slowest / cadence).clamp(max=1), (fastest / cadence).clamp(min=1))[rows]
     batch = pool.cut(places, speeds)
     # A quicker body moves harder, though not by as much as the same path taken sooner would.
     means = mean_of(batch.windows)
     gains = speeds ** (1.2 * torch.rand(count)) * (0.15 * variety * torch.randn(count)).exp()
+    gains[is_ride] *= log_uniform(0.6, 1.8, int(is_ride.sum()))
     batch.windows = means + (batch.windows - means) * gains[:, None, None]
     batch.windows[:, 3:] *= (speeds ** torch.rand(count))[:, None, None]
     return batch
+
+
+def _wear_elsewhere(pool: Pool, batch: Batch, variety: float) -> None:
+    is_cycling = _is(pool, batch.labels, CYCLING)
+    is_drawn = torch.rand(len(batch.labels)) < variety * torch.where(is_cycling, 0.55, 0.35)
+    rows = _is(pool, batch.labels, *_PACES_PER_MINUTE) & is_drawn
+    # A cyclist's thigh is far from upright, so along it may be any way.
+    batch.windows[rows] = worn_elsewhere(batch.windows[rows], torch.where(is_cycling[rows], 0.13, 0.03))
 
 
 def _overlay(pool: Pool, batch: Batch, label: str, share: float, source: str, most: float) -> None:

@@ -21,8 +21,8 @@ def mean_of(windows: Tensor) -> Tensor:
     return windows.nanmean(-1, keepdim=True)
 
 
-def vary_sensors(windows: Tensor, varieties: Tensor) -> Tensor:
-    """Windows (n, 6, length) with other gains and noise, and some with no gyroscope, no gravity or a gap."""
+def vary_sensors(windows: Tensor, varieties: Tensor, gyroless_shares: Tensor) -> Tensor:
+    """Windows (n, 6, length) with other gains and noise, and some handled, or lacking a sensor or samples."""
     count, _, length = windows.shape
     sensors = windows.reshape(count, 2, 3, length)
     means, variety = mean_of(sensors), varieties[:, None, None, None]
@@ -33,9 +33,11 @@ def vary_sensors(windows: Tensor, varieties: Tensor) -> Tensor:
     sensors = (gains * stretch) @ (sensors - means) + means + noise * torch.randn(sensors.shape)
     windows = sensors.reshape(count, 6, length)
 
+    rows = chance(count, 0.05)
+    windows[rows] = _handled(windows[rows])
     rows = chance(count, 0.08)
     windows[rows, :3] = _without_gravity(windows[rows])
-    windows[chance(count, 0.15), 3:] = torch.nan
+    windows[torch.rand(count) < gyroless_shares, 3:] = torch.nan
     rows = chance(count, 0.06)
     windows[rows] = _with_gap(windows[rows])
     return windows
@@ -61,19 +63,33 @@ def upright_like(windows: Tensor, models: Tensor, slack: Tensor | float = 0.0) -
     return torch.cat([turn @ sensor for sensor in windows.split(3, dim=1)], 1)
 
 
-def worn_elsewhere(windows: Tensor) -> Tensor:
+def worn_elsewhere(windows: Tensor, spreads_m: Tensor) -> Tensor:
     """Further along the same limb, and swinging less with it, as at a waist or in a jacket. Needs a gyroscope."""
     count = len(windows)
     accel, gyro = windows[:, :3], windows[:, 3:]
     swing = (gyro - mean_of(gyro)).nan_to_num()
     up = mean_of(accel) / mean_of(accel).norm(dim=1, keepdim=True)
-    arm_m = (up * torch.empty(count, 1, 1).uniform_(-0.08, 0.2) + 0.03 * torch.randn(count, 3, 1)).expand_as(swing)
+    aside_m = spreads_m[:, None, None] * torch.randn(count, 3, 1)
+    arm_m = (up * torch.empty(count, 1, 1).uniform_(-0.08, 0.2) + aside_m).expand_as(swing)
     (spin_up,) = torch.gradient(swing, spacing=1 / GRID_RATE_HZ, dim=2)
     cross = partial(torch.linalg.cross, dim=1)
     accel = accel + cross(spin_up, arm_m) + cross(swing, cross(swing, arm_m))
     lost = torch.empty(count, 1, 1).uniform_(-0.2, 0.85)
     angles = swing.cumsum(2) / GRID_RATE_HZ
     return torch.cat((turned(accel, lost * (angles - mean_of(angles))), gyro - lost * swing), 1)
+
+
+def _handled(windows: Tensor) -> Tensor:
+    """Simulated picking up, pocketing or putting down: the phone is jostled for a moment, and ends up turned."""
+    count, _, length = windows.shape
+    points = torch.arange(length)
+    middle = length - torch.randint(10, 118, (count, 1, 1))
+    burst = torch.exp(-(((points - middle) / (GRID_RATE_HZ * log_uniform(0.4, 2.0, count, 1, 1))) ** 4))
+    blur = torch.exp(-(((points[:, None] - points) / 1.6) ** 2))
+    jostle = torch.randn(count, 6, length) @ (blur / blur.norm(dim=0)) * burst * log_uniform(0.4, 2.5, count, 1, 1)
+    spin = 0.5 * jostle[:, 3:] + 0.8 * torch.randn(count, 3, 1) * burst * GRID_RATE_HZ / burst.sum(2, keepdim=True)
+    angles = spin.cumsum(2) / GRID_RATE_HZ
+    return torch.cat((turned(windows[:, :3], -angles) + jostle[:, :3], turned(windows[:, 3:], -angles) + spin), 1)
 
 
 def _without_gravity(windows: Tensor) -> Tensor:

@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor, nn
 
+from training.networks.lanes import in_full_lanes
 from training.networks.spectrum import BINS_PER_OCTAVE, GROUPS, LOG_BINS, LOWEST_HZ
 
 # Half, one, one and a half and two times a rate, in bins. A stride is two steps, so gait has power at all four.
@@ -53,4 +54,4 @@ def mean_bin_near(scores: Tensor, centre: Tensor) -> Tensor:
 
 def rates_per_minute(scores: Tensor) -> Tensor:
     best = mean_bin_near(scores, scores.argmax(-1).float())
-    return _LOWEST_PER_MINUTE * torch.exp(best * (0.6931471805599453 / BINS_PER_OCTAVE))
+    return _LOWEST_PER_MINUTE * in_full_lanes(torch.exp, best * (0.6931471805599453 / BINS_PER_OCTAVE))

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from app.motion.samples import STANDARD_GRAVITY_M_S2
+from training.networks.lanes import in_full_lanes
 
 SIGNALS = ("accel_up", "accel_main", "accel_side", "gyro_up", "gyro_main", "gyro_side", "accel_size")
 PLANES = len(SIGNALS) + 1
@@ -84,7 +85,7 @@ class InvariantChannels(nn.Module):
         # A ride on a train is a thousand times fainter than a run. This leaves a factor of about six.
         gains = (squares.reshape(-1, 2, 1, 3 * length).mean(3, keepdim=True) + self.noise_powers) ** -0.375
         planes = (turned * gains).reshape(-1, 6, length), size * gains[:, 0], accel_mask
-        facts = has_gravity[:, 0].float(), gyro_share, (turn_rate[:, 0] + 0.03).log() + 2.5
+        facts = has_gravity[:, 0].float(), gyro_share, in_full_lanes(torch.log, turn_rate[:, 0] + 0.03) + 2.5
         signals = torch.cat((turned.reshape(-1, 6, length), size), 1)
         return Channels(signals, torch.cat(planes, 1), torch.cat(facts, 1).flatten(1), motion, means[:, 0, :, 0])
 
@@ -93,7 +94,8 @@ class InvariantChannels(nn.Module):
         horizontal = torch.eye(3) - up.reshape(-1, 1, 3, 1) * up
         leaning = scatter @ horizontal
         scatter = horizontal @ leaning
-        scatter = scatter / ((scatter * scatter).sum((2, 3), keepdim=True).sqrt() + 1e-12)
+        # Row by row: ONNX Runtime rounds a sum of all nine differently by the window's place in its batch.
+        scatter = scatter / ((scatter * scatter).sum(3, keepdim=True).sum(2, keepdim=True).sqrt() + 1e-12)
         scatter = scatter @ scatter
         main = _unit(_unit(up @ leaning) @ scatter @ scatter)
         side = (up.reshape(-1, 1, 3, 1) * main).reshape(-1, 2, 1, 9) @ self.levi_civita

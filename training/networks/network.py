@@ -12,7 +12,7 @@ from training.networks.spectrum import LEVELS, Spectrum
 from training.networks.sway import SWAY_LEVELS, Sway
 from training.networks.trunks import TRUNKS
 
-_SUMMARY_SIZE = 96
+_SUMMARY_SIZE = 128
 # The trunks give a step for every eight points, and the second being judged lies this many steps from the end.
 _JUDGED_STEPS = slice(-9, -6)
 

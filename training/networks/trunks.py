@@ -25,7 +25,7 @@ class ResidualBlock(nn.Module):
 
 def _stem(channels: int, width: int) -> list[nn.Module]:
     """Three strided convolutions, which leave one step for every eight points."""
-    layers = convolution(channels, 24, 5, 2), convolution(24, 32, 5, 2), convolution(32, width, 3, 2)
+    layers = convolution(channels, 32, 5, 2), convolution(32, 48, 5, 2), convolution(48, width, 3, 2)
     return [module for layer in layers for module in (layer, nn.ReLU())]
 
 
