@@ -68,6 +68,9 @@ def train(
 ) -> Model:
     torch.manual_seed(seed)
     network = _adapted(start_from, recipe.outputs) if start_from else Network(recipe.shape, len(recipe.outputs))
+    if not _every_label_has_gyro(traces):
+        # Otherwise having a gyroscope at all would be learned as ruling those labels out.
+        network.shape = replace(network.shape, uses_gyro=False)
     pool = Pool(traces, recipe.outputs, network.shape.window_points, recipe.dataset_weights)
     fit(network, pool, recipe, on_step)
     manifest = Manifest(
@@ -88,6 +91,14 @@ def train(
     )
     windows = draw_batch(pool, _PARITY_WINDOWS, recipe.label_shares, recipe.variety).windows.numpy()
     return write_network(folder, network, manifest, windows)
+
+
+def _every_label_has_gyro(traces: Sequence[Trace]) -> bool:
+    taught, with_gyro = {NO_LABEL}, {NO_LABEL}
+    for trace in traces:
+        taught.update(np.unique(trace.labels).tolist())
+        with_gyro.update(np.unique(trace.labels[np.isfinite(trace.points[:, 3])]).tolist())
+    return taught == with_gyro
 
 
 def _adapted(bundle: Path, outputs: Sequence[str]) -> Network:

@@ -66,6 +66,19 @@ def test_fine_tuning_learns_new_labels_and_keeps_cadence_and_credit(make_exports
     assert "motionsense (through tcn)" in [source.name for source in model.manifest.sources]
 
 
+@pytest.mark.parametrize("has_gyro", [True, False])
+def test_the_gyroscope_is_used_only_if_every_label_was_recorded_with_one(make_exports, tmp_path, has_gyro):
+    data = make_exports({"resting": "still", "walking": "walking"}, files=1)
+    if not has_gyro:
+        file = data / "resting/0.csv"
+        file.write_text("\n".join(line.rsplit(",", 3)[0] for line in file.read_text().splitlines()))
+    run("train", "tcn", "--data", data, "--out", tmp_path / "mine", "--steps", 2)
+    model = load_model("mine", tmp_path)
+    windows = np.random.default_rng(0).normal(size=(1, 6, 128)).astype(np.float32).repeat(2, axis=0)
+    windows[1, 3:] = np.nan
+    assert np.array_equal(*model.run(windows)[0]) != has_gyro
+
+
 def test_the_seed_decides_the_model_and_held_out_data_is_only_scored(small_corpus, tmp_path):
     def trained(name, seed):
         options = ("--out", tmp_path / name, "--steps", 2, "--seed", seed, "--hold-out", "second")

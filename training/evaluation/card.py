@@ -69,6 +69,8 @@ def _draw(model: Model, evaluation: Evaluation, folder: Path) -> list[str]:
 def _making(manifest: Manifest) -> str:
     training = manifest.training
     text = f"It judges each second from {manifest.window_points / manifest.rate_hz:g} s of motion."
+    if not training.get("shape", {}).get("uses_gyro", True):
+        text += " It ignores the gyroscope, since some label was never recorded with one."
     if "steps" in training:
         start = f"from `{training['fine_tuned_from']}`" if training.get("fine_tuned_from") else "from scratch"
         text += f" It was trained {start} for {training['steps']:,} steps with seed {training['seed']}."

@@ -24,6 +24,7 @@ class Shape:
     trunk: str = "tcn"
     width: int = 40
     window_points: int = 128
+    uses_gyro: bool = True
 
 
 class Heads(NamedTuple):
@@ -53,6 +54,8 @@ class Network(nn.Module):
         self.cadence = CadenceHead(_SUMMARY_SIZE)
 
     def heads(self, windows: Tensor) -> Heads:
+        if not self.shape.uses_gyro:
+            windows = torch.cat((windows[:, :3], windows[:, 3:] * torch.nan), 1)
         signals, planes, facts, motion, gravity = self.channels(windows)
         peaks, levels = self.spectrum(signals)
         sway = self.sway(motion, gravity)
