@@ -11,8 +11,8 @@ from torch import Tensor, nn
 from training.studies.architectures import Architecture
 from training.studies.steps import Classifier, Part, as_tensor, in_batches
 
-# With any fewer, the schedule has no room to warm up and cool down.
-_FEWEST_STEPS = 10
+# With any fewer, as on a very small data set, a network is left half trained.
+_FEWEST_STEPS = 30
 
 
 class Network(Part):
