@@ -1,5 +1,6 @@
 """Runs the benchmarks and prints each figure as it comes."""
 
+import gc
 import os
 import resource
 import sys
@@ -22,6 +23,8 @@ def main(groups: Annotated[list[str] | None, typer.Argument(help=f"Any of {', '.
     os.sched_setaffinity(0, {cores.client})
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    # A collection in the phones' process would be timed as the server's delay.
+    gc.disable()
     for group in groups or _GROUPS:
         for name, figure in _GROUPS[group](cores):
             print(f"{name:<52}{figure}", flush=True)

@@ -15,10 +15,10 @@ import uvloop
 from app.formats.packed import pack_batch
 from app.motion.windows import resample
 from benchmarks.phones import Phone, as_json, each_second, walk
-from benchmarks.servers import Cores, Figures, running, stridewise
+from benchmarks.servers import Cores, Figures, processor_ticks, running, stridewise
 
 _PHONES, _SECONDS, _TURNS = 64, 100, 5
-_PACED_SECONDS = 40
+_PACED_SECONDS = 30
 _WINDOW_POINTS = 128
 _BARE = "Bare FastAPI"
 _HTTP = "Stridewise, HTTP and JSON"
@@ -46,8 +46,12 @@ def measure(cores: Cores) -> Figures:
             yield name, f"{rates[name]:,.0f} batches/s, {ratio:.2f} of bare"
 
         phone_count = round(rates[_HTTP] / 2)
-        paced_s = uvloop.run(_paced_latencies(port, phone_count, bodies[:_PACED_SECONDS]))
-        yield f"Latency with {phone_count:,} phones at one batch a second", _percentiles(paced_s)
+        for _ in range(_TURNS):
+            before = processor_ticks()
+            paced_s = uvloop.run(_paced_latencies(port, phone_count, bodies[:_PACED_SECONDS]))
+            stolen, total = processor_ticks() - before
+            figure = f"{_percentiles(paced_s)}, {stolen / total:.1%} of processor time stolen"
+            yield f"Latency with {phone_count:,} phones at one batch a second", figure
         yield "Latency with one phone", _percentiles(uvloop.run(_paced_latencies(port, 1, bodies, period_s=0.05)))
     # On its own, since it polls even when idle.
     yield "LitServe, ready windows and no state", _litserve(cores.server, rates[_HTTP])

@@ -13,6 +13,7 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import httpx
+import numpy as np
 
 STRIDEWISE = str(Path(sys.executable).with_name("stridewise"))
 _START_LIMIT_S = 60
@@ -29,6 +30,12 @@ class Server(NamedTuple):
     port: int
     pid: int
     ready_after_s: float
+
+
+def processor_ticks() -> np.ndarray:
+    """Ticks since boot: those that a virtual machine's host gave to others, and all."""
+    ticks = [int(field) for field in Path("/proc/stat").read_text().split()[1:9]]
+    return np.array((ticks[-1], sum(ticks)))
 
 
 def start_on_core(command: Sequence[str], core: int) -> subprocess.Popen[bytes]:

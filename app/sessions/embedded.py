@@ -81,6 +81,8 @@ class _Server:
             "unixsocketperm": "600",
             "appendonly": "yes",
             "appendfsync": self._fsync,
+            # A busy core writes the default 64 MB in seconds, and each rewrite holds up the answers of that moment.
+            "auto-aof-rewrite-min-size": "256mb",
             "save": "",
             "maxmemory-policy": "noeviction",
             "loglevel": "warning",
