@@ -40,7 +40,7 @@ def fit(network: Network, pool: Pool, recipe: Recipe, on_step: Callable[[float],
 def _batches(pool: Pool, recipe: Recipe) -> Iterator[Batch]:
     while True:
         drawn = draw_batch(pool, _BATCH_SIZE * _BATCHES_A_DRAW, recipe.label_shares, recipe.variety)
-        for rows in torch.randperm(len(drawn.labels)).split(_BATCH_SIZE):
+        for rows in torch.split(torch.randperm(len(drawn.labels)), _BATCH_SIZE):
             yield drawn[rows]
 
 

@@ -122,7 +122,7 @@ def _inherited_sources(bundle: Path) -> list[Source]:
 def _sources(traces: Sequence[Trace]) -> list[Source]:
     points: Counter[str] = Counter()
     for trace in traces:
-        points[trace.dataset] += 0 if trace.is_copy else np.count_nonzero(trace.labels != NO_LABEL)
+        points[trace.dataset] += 0 if trace.is_copy else int(np.count_nonzero(trace.labels != NO_LABEL))
     sources = []
     for name, count in sorted(points.items()):
         credit, licence = CREDITS[name][:2] if name in CREDITS else ("", "")

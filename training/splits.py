@@ -52,7 +52,8 @@ def split_exports(recordings: Iterable[LabelledRecording]) -> tuple[list[Labelle
     by_label = defaultdict(list)
     for recording in recordings:
         by_label[recording.activities[0]].append(recording)
-    taught, scored = [], []
+    taught: list[LabelledRecording] = []
+    scored: list[LabelledRecording] = []
     for members in by_label.values():
         for index, recording in enumerate(reversed(members)):
             if len(members) >= 3:

@@ -91,6 +91,6 @@ def samples_of(columns: dict[str, np.ndarray]) -> Samples:
         if names[0] not in columns:
             return NO_STREAM
         values = np.column_stack([columns[name] for name in names]).astype(np.float32)
-        return Stream(t_us, values)[np.isfinite(values).all(axis=1)]
+        return Stream(t_us, values)[np.flatnonzero(np.isfinite(values).all(axis=1))]
 
     return Samples(stream(ACCEL_COLUMNS), stream(GYRO_COLUMNS))

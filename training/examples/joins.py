@@ -34,8 +34,7 @@ def closed_up(trace: Trace) -> Trace:
             leave, enter = divmod(int(cdist(before, after).argmin()), len(after))
             middle = _MATCHED_POINTS // 2
             is_kept[stop - _REACH_POINTS + leave + middle : resume + enter + middle] = False
-    points, labels, cadence, active = (x[is_kept] for x in (trace.points, trace.labels, trace.cadence, trace.active))
-    return replace(trace, points=points, labels=labels, cadence=cadence, active=active)
+    return replace(trace, **{name: getattr(trace, name)[is_kept] for name in ("points", "labels", "cadence", "active")})
 
 
 def _snippets(points: Floats) -> Floats:

@@ -45,7 +45,7 @@ def vary_sensors(windows: Tensor, varieties: Tensor, gyroless_shares: Tensor) ->
 
 def turned(vectors: Tensor, angles: Tensor) -> Tensor:
     """Vectors (n, 3, length) turned about the rotation vectors `angles`, by Rodrigues' formula."""
-    vectors, angles = torch.broadcast_tensors(vectors, angles)
+    vectors, angles = torch.broadcast_tensors(vectors, angles)  # type: ignore[no-untyped-call]
     size = (angles * angles).sum(1, keepdim=True).sqrt() + 1e-9
     axis = angles / size
     along = axis * (axis * vectors).sum(1, keepdim=True)
@@ -60,7 +60,7 @@ def upright_like(windows: Tensor, models: Tensor, slack: Tensor | float = 0.0) -
     sine = axis.norm(dim=1, keepdim=True)
     angles = axis / (sine + 1e-6) * torch.atan2(sine, (ours * theirs).sum(1, keepdim=True))
     turn = turned(torch.eye(3)[None], angles + slack * torch.randn(angles.shape))
-    return torch.cat([turn @ sensor for sensor in windows.split(3, dim=1)], 1)
+    return torch.cat([turn @ sensor for sensor in torch.split(windows, 3, dim=1)], 1)
 
 
 def worn_elsewhere(windows: Tensor, spreads_m: Tensor) -> Tensor:

@@ -111,5 +111,5 @@ def _vigour(axes: Floats, span_s: float, smooth_points: int = 1) -> Floats:
 
 
 def _share_of_usual(vigour: Floats, is_clear: NDArray[np.bool_]) -> Floats:
-    usual = np.median(vigour[is_clear] if is_clear.any() else vigour)
+    usual = float(np.median(vigour[is_clear] if is_clear.any() else vigour))
     return vigour / np.float32(max(usual, 1e-6))

@@ -64,7 +64,7 @@ class InvariantChannels(nn.Module):
         motion = values - means * mask
 
         mean_sizes = (means * means).sum(2, keepdim=True).sqrt()
-        gravity, turn_rate = mean_sizes.split(1, dim=1)
+        gravity, turn_rate = torch.split(mean_sizes, 1, dim=1)
         has_gravity = gravity > _LEAST_GRAVITY_M_S2
         # Without gravity, the direction of the impacts is the best hint of where up is.
         accel = motion[:, :1]
@@ -79,7 +79,7 @@ class InvariantChannels(nn.Module):
         accel_mask, gravity = mask[:, 0, :1], gravity[:, 0]
         weight = torch.where(has_gravity[:, 0], gravity, STANDARD_GRAVITY_M_S2)
         size = (squares[:, 0].sum(1, keepdim=True) + weight * (2 * turned[:, 0, :1] + weight)).abs().sqrt() - weight
-        accel_share, gyro_share = shares[:, :, 0].split(1, dim=1)
+        accel_share, gyro_share = torch.split(shares[:, :, 0], 1, dim=1)
         size = size - size.mean(2, keepdim=True) / accel_share.clamp(min=1e-3) * accel_mask
 
         # A ride on a train is a thousand times fainter than a run. This leaves a factor of about six.

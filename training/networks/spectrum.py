@@ -44,7 +44,7 @@ class Spectrum(nn.Module):
 
     def forward(self, signals: Tensor) -> tuple[Tensor, Tensor]:
         parts = signals @ self.waves
-        real, imaginary = (self.grouping @ (parts * parts)).split(len(self.bands), dim=2)
+        real, imaginary = torch.split(self.grouping @ (parts * parts), len(self.bands), dim=2)
         power = real + imaginary
         levels = power @ self.bands + self.noise_powers
         peaks = (power[:, :, :LOG_BINS] / levels.sum(2, keepdim=True)).sqrt()
