@@ -73,7 +73,7 @@ def _at_other_paces(pool: Pool, labels: Tensor, variety: float) -> Batch:
 
 def _wear_elsewhere(pool: Pool, batch: Batch, variety: float) -> None:
     is_cycling = _is(pool, batch.labels, CYCLING)
-    is_drawn = torch.rand(len(batch.labels)) < variety * torch.where(is_cycling, 0.55, 0.35)
+    is_drawn = chance(len(batch.labels), variety * torch.where(is_cycling, 0.55, 0.35))
     rows = _is(pool, batch.labels, *_PACES_PER_MINUTE) & is_drawn
     # A cyclist's thigh is far from upright, so along it may be any way.
     batch.windows[rows] = worn_elsewhere(batch.windows[rows], torch.where(is_cycling[rows], 0.13, 0.03))

@@ -9,7 +9,7 @@ from torch import Tensor
 from app.motion.resampling import GRID_RATE_HZ
 
 
-def chance(count: int, share: float) -> Tensor:
+def chance(count: int, share: Tensor | float) -> Tensor:
     return torch.rand(count) < share
 
 
@@ -37,7 +37,7 @@ def vary_sensors(windows: Tensor, varieties: Tensor, gyroless_shares: Tensor) ->
     windows[rows] = _handled(windows[rows])
     rows = chance(count, 0.08)
     windows[rows, :3] = _without_gravity(windows[rows])
-    windows[torch.rand(count) < gyroless_shares, 3:] = torch.nan
+    windows[chance(count, gyroless_shares), 3:] = torch.nan
     rows = chance(count, 0.06)
     windows[rows] = _with_gap(windows[rows])
     return windows
