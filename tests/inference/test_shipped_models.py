@@ -32,7 +32,7 @@ def test_the_simulated_workout_is_read_as_it_was_made(name, window_s):
     readings, _ = read_recording(CATALOG.get(name), simulate(workout), window_s)
     start = 0
     for activity, seconds, cadence in workout:
-        settled = readings[start + window_s : start + seconds - 2]
+        settled = readings[start + {5: 4, 10: 10, 20: 15}[window_s] : start + seconds - 2]
         assert {reading.activity for reading in settled} == {activity}
         assert [r.cadence for r in settled] == [cadence and pytest.approx(cadence, rel=0.04)] * len(settled)
         start += seconds
